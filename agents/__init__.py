@@ -1,0 +1,1 @@
+"""All that touches a subgrid: tables, readers, equations, local step, condensation, results."""

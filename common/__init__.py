@@ -1,0 +1,1 @@
+"""What agents and coordinator share: messages, transports, options, errors and sparse kernels."""

@@ -1,0 +1,1 @@
+"""Distributed AC power flow."""
