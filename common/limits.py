@@ -1,0 +1,18 @@
+"""The stated limits on input. Each is well above real use; past one, input is refused quickly."""
+
+#: The size of an input file. MATPOWER's largest case, of 82,000 buses, takes 23 MB.
+MAX_FILE_BYTES = 2**31
+MAX_BUSES = 10_000_000
+MAX_REGIONS = 100_000
+#: Twelve digits, which stays below 2**40.
+MAX_BUS_NUMBER = 999_999_999_999
+#: How deep brackets, operators, blocks, structs and cell arrays may nest in a case file.
+MAX_EXPRESSION_DEPTH = 64
+
+#: The elements of one array in a case file: a constant, plus a share for each byte of the file.
+MAX_ARRAY_ELEMENTS = 10_000_000
+ARRAY_ELEMENTS_PER_BYTE = 4
+#: The work of running a case file, counted in array elements: a constant, plus a share for each
+#: byte. A count, unlike a time-out, accepts the same files on every machine.
+MAX_WORK = 100_000_000
+WORK_PER_BYTE = 1_000
