@@ -1,0 +1,93 @@
+"""Tell what a GRID argument names, and open it."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from agents.formats import case_from_dict, locate_case, read_case
+from common.errors import InputError
+from launch.grids.folder import BOUNDARY_FILE, open_split_folder
+from launch.grids.grid import Grid
+from launch.grids.partition import RegionsChoice, partition
+from launch.grids.split import split_case
+from launch.grids.study import BUILT_IN_FOLDER, BUILT_IN_STUDIES, open_study
+
+#: What GRID takes, or a PYPOWER-style dict.
+GridChoice: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+
+_STUDY_FILE = "study.toml"
+
+
+def is_whole_grid(grid: GridChoice) -> bool:
+    """Whether this is one case that has yet to be split. Opens nothing."""
+    if not isinstance(grid, str | os.PathLike):
+        return True
+    if grid in BUILT_IN_STUDIES or Path(grid).suffix.lower() == ".toml":
+        return False
+    # A folder of results that was named after a case must not hide that case.
+    return not any(_exists(Path(grid, name)) for name in (BOUNDARY_FILE, _STUDY_FILE))
+
+
+def open_grid(grid: GridChoice, regions: RegionsChoice | None = None) -> Grid:
+    """Open a built-in study, a study, a split folder, a case file, a case name or a dict.
+
+    `regions` says how to split a whole grid; the default is by area.
+    """
+    if isinstance(grid, Mapping):
+        case, name = case_from_dict(grid), "case"
+    elif not isinstance(grid, str | os.PathLike):
+        raise InputError(f"A grid is a name, a path or a dict, not a {type(grid).__name__}.")
+    elif is_whole_grid(grid):
+        path = _locate(os.fspath(grid))
+        case, name = read_case(path), path.stem
+    else:
+        return _open_regions(grid, regions)
+    return split_case(case, partition(case, "area" if regions is None else regions), name)
+
+
+def _open_regions(grid: str | os.PathLike[str], regions: RegionsChoice | None) -> Grid:
+    path, name = Path(grid), os.fspath(grid)
+    if regions is not None:
+        raise InputError(
+            f"{name} already has its regions, so --regions does not apply. Leave it out, or "
+            "merge the grid first."
+        )
+    if grid in BUILT_IN_STUDIES:
+        return open_study(BUILT_IN_FOLDER / name / _STUDY_FILE, name)
+    if _exists(path / _STUDY_FILE) and _exists(path / BOUNDARY_FILE):
+        raise InputError(
+            f"{name} holds both a study and a split grid. Name {path / _STUDY_FILE}, or move the "
+            "split grid to a folder of its own."
+        )
+    if _exists(path / BOUNDARY_FILE):
+        return open_split_folder(path)
+    return open_study(path / _STUDY_FILE if _exists(path / _STUDY_FILE) else path, name)
+
+
+def _locate(grid: str) -> Path:
+    """The case file, or an error that covers the other things that GRID may have meant."""
+    path = Path(grid)
+    if path.suffix.lower() in (".h5", ".csv", ".json"):
+        raise InputError(
+            f"{grid} is not a grid by itself. Name a study file (.toml), a case file (.m, .mat) "
+            "or the folder that split wrote."
+        )
+    try:
+        return locate_case(grid)
+    except InputError:
+        if os.path.isdir(grid):  # noqa: PTH112 never raises
+            raise InputError(
+                f"{grid} is a folder with neither {BOUNDARY_FILE} nor {_STUDY_FILE}. Name a "
+                "folder that split wrote, a study file or a case file."
+            ) from None
+        if grid.lower().startswith("mesh") and not path.suffix:
+            raise InputError(
+                f"{grid} is not a built-in study. They are {', '.join(BUILT_IN_STUDIES)}."
+            ) from None
+        raise
+
+
+def _exists(path: Path) -> bool:
+    """Unlike `Path.exists`, this is false for a path that is too long or may not be looked at."""
+    return os.path.exists(path)  # noqa: PTH110

@@ -1,0 +1,179 @@
+"""Read a study file: regions with a case file each, and a table of ties."""
+
+import difflib
+import math
+import re
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from agents.formats import locate_case, read_case
+from agents.region import Region
+from common.errors import InputError
+from common.names import check_region_names
+from common.text import read_text
+from launch.grids.grid import Grid, select_ties, size_of, ties_by_region
+from launch.grids.joining import build_region
+from launch.grids.ties import TieTable, no_ties, read_ties
+
+BUILT_IN_FOLDER = Path(__file__).parent / "studies"
+BUILT_IN_STUDIES = ("mesh-53", "mesh-418", "mesh-2708", "mesh-4662", "mesh-10224")
+
+#: The types that a key's value may have, and how a message describes them.
+_Kind = tuple[tuple[type, ...], str]
+_TEXT: _Kind = ((str,), "text in quotes")
+_FLAG: _Kind = ((bool,), "true or false, without quotes")
+_STUDY_KEYS: dict[str, _Kind] = {
+    "ties": _TEXT,
+    "base_mva": ((int, float), "a number, without quotes"),
+    "replace_generators": _FLAG,
+    "region": ((list,), "a list of tables: start each region with the line [[region]]"),
+}
+_REGION_KEYS: dict[str, _Kind] = {"name": _TEXT, "case": _TEXT, "slack": _FLAG}
+_BACKSLASH_ADVICE = "Write paths with /, since a backslash in double quotes starts an escape."
+
+
+@dataclass(frozen=True)
+class Member:
+    """One [[region]] table."""
+
+    name: str
+    case: str  #: a path relative to the study file, or the name of a MATPOWER case
+    slack: bool
+
+
+@dataclass(frozen=True)
+class Study:
+    """A study file, checked and with its defaults filled in."""
+
+    ties: Path | None
+    base_mva: float
+    replace_generators: bool
+    members: tuple[Member, ...]
+
+
+def open_study(path: Path, name: str) -> Grid:
+    """Read the study and its ties. A region's case file is opened only when it is loaded."""
+    study = read_study(path)
+    names = [member.name for member in study.members]
+    if study.ties is None:
+        table = TieTable(no_ties(names, study.base_mva), str)
+    else:
+        table = read_ties(study.ties, names, study.base_mva)
+    own_ties = ties_by_region(table.boundary)
+
+    @cache
+    def size(case: str) -> int:
+        try:
+            return size_of(locate_case(case, path.parent))
+        except InputError:  # the rank that loads the region says why
+            return 1
+
+    def load(index: int) -> Region:
+        member = study.members[index]
+        try:
+            case_file = locate_case(member.case, path.parent)
+        except InputError as error:
+            raise InputError(f"{path}, region {member.name}: {error}") from None
+        return build_region(
+            member.name,
+            read_case(case_file),
+            select_ties(table.boundary, own_ties[index]),
+            slack=member.slack,
+            replace_generators=study.replace_generators,
+            place=table.place,
+        )
+
+    return Grid(name, table.boundary, tuple(size(member.case) for member in study.members), load)
+
+
+def read_study(path: Path) -> Study:
+    """Read the study file alone."""
+    settings = _parse(path)
+    _check_keys(str(path), settings, _STUDY_KEYS)
+    members = _members(path, settings.get("region", []))
+    base_mva = settings.get("base_mva", 100)
+    if not 0 < base_mva < math.inf:
+        raise InputError(f"{path}: base_mva is {base_mva}. It must be a positive number.")
+    ties = None
+    if "ties" in settings:
+        ties = path.parent / _portable_path(str(path), "ties", settings["ties"])
+    elif len(members) > 1:
+        raise InputError(f'{path} names no tie table. Add ties = "ties.csv" as its first line.')
+    return Study(ties, float(base_mva), settings.get("replace_generators", False), members)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = re.sub(r"\r\n?", "\n", read_text(path)).rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply to be a study.") from None
+    except ValueError as error:
+        found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
+        if not found:
+            raise InputError(f"{path} is not valid TOML: {error}.") from None
+        line = text.split("\n")[int(found[2]) - 1]
+        raise InputError(
+            f"{path}, line {found[2]}: {line.strip()[:80]!r} is not valid TOML ({found[1]}). "
+            + _syntax_advice(line)
+        ) from None
+
+
+def _syntax_advice(line: str) -> str:
+    if "\\" in line:
+        return _BACKSLASH_ADVICE
+    if re.search("[\u2018-\u201e]", line):
+        return 'Use straight quotes (").'
+    if "\u00a0" in line:
+        return "Replace its no-break spaces by ordinary ones."
+    if line.lstrip().startswith("["):
+        return "Start each region with the line [[region]]."
+    return 'Write each key once, as key = "text", key = 100.5, key = true or key = false.'
+
+
+def _members(path: Path, tables: list[Any]) -> tuple[Member, ...]:
+    if not tables or not all(isinstance(table, dict) for table in tables):
+        raise InputError(f"{path} has no regions. Add a [[region]] with a name and a case.")
+    slack_is_marked = any(table.get("slack") is True for table in tables)
+    members = []
+    for index, table in enumerate(tables):
+        place = f"{path}, [[region]] number {index + 1}"
+        _check_keys(place, table, _REGION_KEYS)
+        for key in ("name", "case"):
+            if not table.get(key, "").strip():
+                raise InputError(f'{place} has no {key}. Add {key} = "...".')
+        case = _portable_path(place, "case", table["case"])
+        slack = table.get("slack", index == 0 and not slack_is_marked)
+        members.append(Member(table["name"].strip(), case, slack))
+    check_region_names([member.name for member in members], str(path))
+    if not any(member.slack for member in members):
+        raise InputError(f"{path}: no region keeps its reference bus. Give one slack = true.")
+    return tuple(members)
+
+
+def _check_keys(place: str, table: dict[str, Any], known: dict[str, _Kind]) -> None:
+    for key, value in table.items():
+        if key not in known:
+            raise InputError(f"{place}: unknown key {key!r}. {_key_advice(key, known)}")
+        types, description = known[key]
+        if type(value) not in types:
+            raise InputError(f"{place}: {key} must be {description}.")
+
+
+def _key_advice(key: str, known: dict[str, _Kind]) -> str:
+    if key in _STUDY_KEYS:
+        return "It belongs above the first [[region]]."
+    if key in _REGION_KEYS:
+        return "It belongs below a [[region]] line."
+    near = difflib.get_close_matches(key.lower(), known, n=1)
+    return f"Did you mean {near[0]!r}?" if near else f"The keys here are {', '.join(known)}."
+
+
+def _portable_path(place: str, key: str, text: str) -> str:
+    """A path as typed on any system, with forward slashes."""
+    if re.search(r"[\x00-\x1f]", text):
+        raise InputError(f"{place}: {key} = {text!r} holds a control code. {_BACKSLASH_ADVICE}")
+    return text.strip().replace("\\", "/")
