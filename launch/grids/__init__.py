@@ -2,6 +2,18 @@
 
 from launch.grids.grid import Grid
 from launch.grids.joining import build_region
-from launch.grids.opening import is_whole_grid, open_grid
+from launch.grids.merge import MergedRows, merge_regions, merged_rows
+from launch.grids.opening import GridChoice, is_whole_grid, open_grid
+from launch.grids.partition import RegionsChoice
 
-__all__ = ["Grid", "build_region", "is_whole_grid", "open_grid"]
+__all__ = [
+    "Grid",
+    "GridChoice",
+    "MergedRows",
+    "RegionsChoice",
+    "build_region",
+    "is_whole_grid",
+    "merge_regions",
+    "merged_rows",
+    "open_grid",
+]

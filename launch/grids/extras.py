@@ -9,7 +9,7 @@ from agents.case import Bus, Case, Extra
 from common.arrays import Flags, Floats, Numbers
 from common.errors import InputError
 from launch.grids.grid import rows_by_owner
-from launch.grids.numbering import rows_of_buses
+from launch.grids.numbering import dc_lines, rows_of_buses
 
 #: A matrix or a cell array.
 Rows: TypeAlias = Floats | list[list[Extra]]
@@ -26,8 +26,7 @@ def row_fields(case: Case) -> dict[str, tuple[str, Rows]]:
     over if it prices reactive power too. One that was written as a single row becomes a column.
     """
     lengths = {"bus": len(case.bus), "gen": len(case.gen), "branch": len(case.branch)}
-    dcline = case.extras.get("dcline")
-    if isinstance(dcline, np.ndarray) and dcline.ndim == 2 and dcline.shape[1] >= 2:
+    if (dcline := dc_lines(case)) is not None:
         lengths["dcline"] = len(dcline)
     fields: dict[str, tuple[str, Rows]] = {}
     for field, value in case.extras.items():
@@ -63,8 +62,8 @@ class SplitExtras:
         """`owners` has the region of each row of the bus, gen and branch tables."""
         fields = row_fields(case)
         owners = dict(owners)
-        if "dcline" in fields:
-            at = rows_of_buses(case.bus[:, Bus.ID], np.asarray(fields["dcline"][1])[:, 0])
+        if (dcline := dc_lines(case)) is not None:
+            at = rows_of_buses(case.bus[:, Bus.ID], dcline[:, 0])
             owners["dcline"] = np.where(at < 0, 0, owners["bus"][at])
         # A field of any other name is taken to follow the first table that is as long as it is.
         # A wrong guess costs nothing, since its rows are recorded, and a right one keeps it apart.
@@ -85,7 +84,7 @@ class SplitExtras:
         for field, (value, rows) in self._shares.items():
             if len(rows[region]):
                 extras[field] = take_rows(value, rows[region])
-                origin_rows[field] = rows[region][:, np.newaxis] + 1.0
+                origin_rows[field] = (rows[region][:, np.newaxis] + 1).astype(np.float64)
         if origin_rows:
             extras[ORIGIN_ROWS] = origin_rows
         return extras

@@ -15,7 +15,7 @@ from common.errors import InputError
 from common.limits import MAX_REGIONS
 from common.names import check_region_names
 from launch.grids.csv_reader import read_table
-from launch.grids.numbering import rows_of_buses
+from launch.grids.numbering import END_COLUMNS, rows_of_buses
 
 #: What `--regions` takes.
 RegionsChoice: TypeAlias = str | int | os.PathLike[str]
@@ -95,7 +95,7 @@ def _metis(case: Case, count: int) -> Numbers:
 
     buses = len(case.bus)
     in_service = case.branch[case.branch[:, Branch.STATUS] != 0]
-    ends = rows_of_buses(case.bus[:, Bus.ID], in_service[:, [Branch.FROM_BUS, Branch.TO_BUS]])
+    ends = rows_of_buses(case.bus[:, Bus.ID], in_service[:, END_COLUMNS])
     ends = ends[ends[:, 0] != ends[:, 1]]
     # METIS wants each edge in both directions, and once only.
     start, neighbour = np.divmod(np.unique([ends @ [buses, 1], ends @ [1, buses]]), buses)

@@ -7,12 +7,11 @@ from agents.region import Origin, Region
 from common.boundary import Boundary
 from launch.grids.extras import SplitExtras
 from launch.grids.grid import Grid, rows_by_owner, select_ties, ties_by_region
-from launch.grids.numbering import rows_of_buses
+from launch.grids.numbering import END_COLUMNS, rows_of_buses
 from launch.grids.partition import Partition
 
 #: The columns of the branch table that hold `TIE_PARAMETERS`.
 PARAMETER_COLUMNS = [Branch.R, Branch.X, Branch.B, Branch.RATIO, Branch.ANGLE_DEG]
-END_COLUMNS = [Branch.FROM_BUS, Branch.TO_BUS]
 
 
 def split_case(case: Case, parts: Partition, name: str) -> Grid:

@@ -106,7 +106,7 @@ def read_study(path: Path) -> Study:
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    text = re.sub(r"\r\n?", "\n", read_text(path)).rstrip("\x1a")
+    text = read_text(path)
     try:
         return tomllib.loads(text)
     except RecursionError:
