@@ -15,4 +15,4 @@ ARRAY_ELEMENTS_PER_BYTE = 4
 #: The work of running a case file, counted in array elements: a constant, plus a share for each
 #: byte. A count, unlike a time-out, accepts the same files on every machine.
 MAX_WORK = 100_000_000
-WORK_PER_BYTE = 1_000
+WORK_PER_BYTE = 100

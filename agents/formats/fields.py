@@ -12,8 +12,7 @@ from agents.formats.extras import to_extras
 from common.arrays import Floats, Numbers
 from common.errors import InputError
 
-REQUIRED_FIELDS = ("baseMVA", "bus", "gen", "branch")
-
+_REQUIRED = ("baseMVA", "bus", "gen", "branch")
 _WIDTHS = {"bus": len(Bus), "gen": len(Gen), "branch": len(Branch)}
 _VERSION_2_GEN_WIDTH = 21
 _NO_ANGLE_LIMITS_DEG = (-360.0, 360.0)
@@ -30,7 +29,7 @@ def case_from_fields(
     """The checked case that `fields` describe, in version 2 of MATPOWER's format."""
     _require_fields(fields, source)
     bus, gen, branch = (_table(fields[name], name, source) for name in _WIDTHS)
-    others = {key: value for key, value in fields.items() if key not in REQUIRED_FIELDS}
+    others = {key: value for key, value in fields.items() if key not in _REQUIRED}
     extras = to_extras(others, source)
     if _is_version_1(extras.pop("version", None), gen):
         gen, branch = _upgrade(gen, branch)
@@ -41,6 +40,22 @@ def case_from_fields(
     case = Case(source, base_mva, bus, gen, branch, extras, dict(lines or {}))
     check_case(case)
     return case
+
+
+def choose_case(variables: Mapping[str, Any], source: str) -> Mapping[str, Any]:
+    """The fields of the case among a file's variables: `mpc`, loose tables, or another struct."""
+    structs = {name: value for name, value in variables.items() if isinstance(value, dict)}
+    if "mpc" in structs:
+        return structs["mpc"]
+    if all(name in variables for name in _REQUIRED):
+        return variables
+    cases = [name for name, value in structs.items() if "bus" in value]
+    if len(cases) > 1:
+        raise InputError(
+            f"{source}: the file holds several cases ({', '.join(cases)}). "
+            "Name the one to solve mpc."
+        )
+    return structs[cases[0]] if cases else variables
 
 
 def fields_of(case: Case) -> dict[str, Extra]:
@@ -56,7 +71,7 @@ def fields_of(case: Case) -> dict[str, Extra]:
 
 
 def _require_fields(fields: Mapping[str, Any], source: str) -> None:
-    missing = [name for name in REQUIRED_FIELDS if name not in fields]
+    missing = [name for name in _REQUIRED if name not in fields]
     if not missing:
         return
     spellings = {str(key).lower().replace("_", ""): key for key in fields}

@@ -7,21 +7,20 @@ from pathlib import Path
 
 from agents.case import Case
 from agents.formats.fields import fields_of
+from agents.formats.locate import find_case
+from agents.formats.matlab.budget import Budget
+from agents.formats.matlab.errors import ScriptError
 from common.errors import InputError
 from common.text import decode_text, read_bytes
+
+#: How many case files may build on one another, and what finding each counts as.
+_MAX_CHAIN = 8
+_LOADING_COST = 1_000_000
 
 
 def read_case(path: Path) -> Case:
     """The checked case in a MATPOWER `.m` or `.mat` file."""
-    data = read_bytes(path)
-    if path.suffix.lower() == ".mat" or _has_mat_header(data):
-        from agents.formats.mat_file import read_mat
-
-        return read_mat(data, str(path))
-
-    from agents.formats.m_reader import read_m
-
-    return read_m(decode_text(data, str(path)), str(path))
+    return _read(path, Budget(), ())
 
 
 def write_case(case: Case, path: Path, name: str | None = None) -> None:
@@ -45,6 +44,35 @@ def write_case(case: Case, path: Path, name: str | None = None) -> None:
         raise InputError(
             f"{path}: cannot write the file ({error.strerror or error}). Choose another place."
         ) from None
+
+
+def _read(path: Path, budget: Budget, readers: tuple[Path, ...]) -> Case:
+    """Read `path` for `readers`, the case files that build on it. All share one budget."""
+    data = read_bytes(path)
+    budget.allow_for(path.resolve(), len(data))
+    if path.suffix.lower() == ".mat" or _has_mat_header(data):
+        from agents.formats.mat_file import read_mat
+
+        return read_mat(data, str(path))
+
+    from agents.formats.m_reader import read_m
+
+    def load(name: str) -> Case | None:
+        budget.spend(_LOADING_COST)
+        other = find_case(name, path.parent)
+        if other is None:
+            return None
+        chain = (*readers, path.resolve())
+        if other.resolve() in chain or len(chain) > _MAX_CHAIN:
+            raise ScriptError(f"{name} loads itself, or through too many files. Break the chain.")
+        try:
+            return _read(other, budget, chain)
+        except InputError as error:
+            raise ScriptError(f"cannot load {name}: {error}") from None
+
+    text = decode_text(data, str(path))
+    del data
+    return read_m(text, str(path), budget, load)
 
 
 def _has_mat_header(data: bytes) -> bool:

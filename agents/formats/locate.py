@@ -16,15 +16,20 @@ def locate_case(name: str, folder: Path | None = None) -> Path:
     the same name. A name with a suffix or a folder always means a file.
     """
     base = folder or Path()
+    if path := find_case(name, base):
+        return path
+    raise InputError(_explain_absence(name, base / name, list(matpower_cases())))
+
+
+def find_case(name: str, folder: Path) -> Path | None:
+    """What `locate_case` gives, or `None` where it would raise."""
     # A study that was written on Windows separates folders by backslashes.
-    for spelling in (name, os.path.expanduser(name), name.replace("\\", "/")):  # noqa: PTH111
+    home = os.path.expanduser(name) if name.startswith("~/") else name  # noqa: PTH111
+    for spelling in (name, home, name.replace("\\", "/")):
         for suffix in ("", *_SUFFIXES):
-            if os.path.isfile(path := base / (spelling + suffix)):  # noqa: PTH113 (never raises)
+            if os.path.isfile(path := folder / (spelling + suffix)):  # noqa: PTH113 (never raises)
                 return path
-    bundled = matpower_cases()
-    if name in bundled:
-        return bundled[name]
-    raise InputError(_explain_absence(name, base / name, list(bundled)))
+    return matpower_cases().get(name)
 
 
 def matpower_cases() -> dict[str, Path]:

@@ -1,24 +1,80 @@
-"""Reading a case from a `.m` file that holds plain tables."""
+"""Reading a case from a `.m` file, by running it."""
 
-import re
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from agents.case import Case
-from agents.formats.fields import case_from_fields
+from agents.case import Case, Extra
+from agents.formats.extras import map_cells
+from agents.formats.fields import case_from_fields, choose_case, fields_of
+from agents.formats.matlab.budget import Budget
+from agents.formats.matlab.errors import ScriptError
+from agents.formats.matlab.interpreter import run
+from agents.formats.matlab.values import CHARACTER, Value, lines_of, text_rows
 from common.errors import InputError
 
+#: The outputs of a case file in version 1 of the format, which has no struct.
+_VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 
-def read_m(text: str, source: str) -> Case:
-    """The checked case that the MATLAB code in `text` builds."""
-    text = re.sub(r"%.*", "", text)
-    if statement := re.search(r"^mpc(\.\w+\(| =)", text, re.M):
-        line = text.count("\n", 0, statement.start()) + 1
-        raise InputError(f"{source}, line {line}: cannot evaluate this statement.")
-    fields, lines = {}, {}
-    for match in re.finditer(r"mpc\.(\w+) = (\[[^\]]*|[\d.]+)", text):
-        rows = match[2].lstrip("[").replace(";", "").split("\n")
-        fields[match[1]] = np.loadtxt(rows, ndmin=2)
-        first = text.count("\n", 0, match.start()) + 1
-        lines[match[1]] = first + np.flatnonzero([bool(row.strip()) for row in rows])
-    return case_from_fields({"version": "2", **fields}, source, lines)
+
+def read_m(text: str, source: str, budget: Budget, load: Callable[[str], Case | None]) -> Case:
+    """The checked case that the code in `text` builds. `load` gives the cases that it builds on."""
+    loaded: dict[str, dict[str, Value] | None] = {}
+
+    def load_case(name: str) -> dict[str, Value] | None:
+        if name not in loaded:
+            case = load(name)
+            loaded[name] = case and {key: _to_value(item) for key, item in fields_of(case).items()}
+        return loaded[name]
+
+    try:
+        outputs, variables = run(text, budget, load_case)
+    except ScriptError as error:
+        place = f"{source}, line {error.line}" if error.line else source
+        raise InputError(f"{place}: {error}") from None
+    fields = _returned_fields(outputs, variables, source)
+    tables = {name: lines_of(fields[name]) for name in ("bus", "gen", "branch") if name in fields}
+    lines = {name: known for name, known in tables.items() if known is not None}
+    return case_from_fields(_to_plain(fields), source, lines)
+
+
+def _returned_fields(
+    outputs: list[str], variables: dict[str, Value], source: str
+) -> dict[str, Value]:
+    if not outputs:
+        return dict(choose_case(variables, source))
+    if outputs[0] not in variables:
+        raise InputError(
+            f"{source}: the function returns {outputs[0]} but never sets it. "
+            "Use the same name in its first line and in its tables."
+        )
+    first = variables[outputs[0]]
+    if isinstance(first, dict):
+        return first
+    if len(outputs) == 1:
+        raise InputError(
+            f"{source}: the function's output {outputs[0]} is not a case. "
+            "A MATPOWER case is a struct with baseMVA and the tables bus, gen and branch."
+        )
+    named = zip(_VERSION_1_OUTPUTS, outputs, strict=False)
+    return {"version": "1"} | {key: variables[name] for key, name in named if name in variables}
+
+
+def _to_plain(value: Value) -> Any:
+    """`value` with each matrix of characters as a list of its rows."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, dict):
+        return {name: _to_plain(field) for name, field in value.items()}
+    if value.dtype == CHARACTER:
+        return [row.rstrip(" ") for row in text_rows(value)]
+    if value.dtype.kind == "O":
+        return np.frompyfunc(_to_plain, 1, 1)(value)
+    return value
+
+
+def _to_value(extra: Extra) -> Value:
+    if isinstance(extra, dict):
+        return {name: _to_value(field) for name, field in extra.items()}
+    return map_cells(_to_value, extra) if isinstance(extra, list) else extra

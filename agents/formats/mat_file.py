@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from agents.case import Case, Extra
-from agents.formats.fields import REQUIRED_FIELDS, case_from_fields
+from agents.formats.extras import map_cells
+from agents.formats.fields import case_from_fields, choose_case
 from agents.formats.names import with_valid_names
 from common.errors import InputError
 
@@ -19,7 +20,7 @@ _V73_HEADER_BYTES = 512
 
 def read_mat(data: bytes, source: str) -> Case:
     """The checked case in a MAT-file: a struct of any name, or loose variables."""
-    return case_from_fields(_choose_case(_load(data, source), source), source)
+    return case_from_fields(choose_case(_load(data, source), source), source)
 
 
 def write_mat(fields: Mapping[str, Extra], path: Path) -> None:
@@ -60,21 +61,6 @@ def _load_v5(data: bytes) -> dict[str, Any]:
     return {name: _from_scipy(value) for name, value in variables.items() if name[:2] != "__"}
 
 
-def _choose_case(variables: dict[str, Any], source: str) -> Mapping[str, Any]:
-    structs = {name: value for name, value in variables.items() if isinstance(value, dict)}
-    if "mpc" in structs:
-        return structs["mpc"]
-    if all(name in variables for name in REQUIRED_FIELDS):
-        return variables
-    cases = [name for name, value in structs.items() if "bus" in value]
-    if len(cases) > 1:
-        raise InputError(
-            f"{source}: the file holds several cases ({', '.join(cases)}). "
-            "Save the one to solve alone, or name it mpc."
-        )
-    return structs[cases[0]] if cases else variables
-
-
 def _from_scipy(value: Any) -> Any:
     """`value` with structs as dicts, text as `str` and MATLAB's objects as `None`."""
     if type(value) is not np.ndarray:
@@ -96,9 +82,4 @@ def _from_scipy(value: Any) -> Any:
 def _to_scipy(value: Extra) -> Any:
     if isinstance(value, dict):
         return {key: _to_scipy(item) for key, item in with_valid_names(value).items()}
-    if isinstance(value, list):
-        cells = np.empty((len(value), len(value[0]) if value else 0), dtype=object)
-        for row, column in np.ndindex(cells.shape):
-            cells[row, column] = _to_scipy(value[row][column])
-        return cells
-    return value
+    return map_cells(_to_scipy, value) if isinstance(value, list) else value
