@@ -20,6 +20,7 @@ from common.named_arrays import (
     damage_reported,
     damaged,
     in_group,
+    pack_text,
 )
 from common.storage import FileFormat, read_hdf5, write_hdf5
 
@@ -53,14 +54,12 @@ def region_to_arrays(region: Region) -> dict[str, Any]:
     case = region.case
     matrices: list[Floats] = []
     fields = _describe(case.extras, matrices)
-    # As bytes, because text of any length then gets a checksum.
-    description = json.dumps({"source": case.source, "fields": fields}).encode()
     return {
         "case/base_mva": float(case.base_mva),
         "case/bus": case.bus,
         "case/gen": case.gen,
         "case/branch": case.branch,
-        "case/description": np.frombuffer(description, dtype=np.uint8),
+        "case/description": pack_text(json.dumps({"source": case.source, "fields": fields})),
         "case/field_values": np.concatenate([np.empty(0), *(m.ravel() for m in matrices)]),
         **in_group("lines", case.lines),
         **in_group("ties", boundary_to_arrays(region.ties)),
@@ -73,7 +72,7 @@ def region_from_arrays(arrays: NamedArrays) -> Region:
     tables = {name: arrays.floats(f"case/{name}", None, None) for name in ("bus", "gen", "branch")}
     ties = boundary_from_arrays(arrays.group("ties"))
     with damage_reported(arrays.source):
-        description = json.loads(arrays.numbers("case/description", None).astype("u1").tobytes())
+        description = json.loads(arrays.text("case/description"))
         source = str(description["source"])
         extras = _FieldValues(arrays.floats("case/field_values", None)).fill(description["fields"])
     if not isinstance(extras, dict):

@@ -87,6 +87,8 @@ class NamedArrays:
         if name not in self.arrays:
             raise damaged(self.source, f"{name} is missing")
         array = self.arrays[name]
+        if not shape and array.size == 1:
+            array = array.reshape(())
         fits = array.ndim == len(shape) and all(
             wanted in (None, length) for wanted, length in zip(shape, array.shape, strict=True)
         )

@@ -35,6 +35,11 @@ def file_name(region_name: str) -> str:
     return f"{stem[: _MAX_STEM_BYTES - 33].decode(errors='ignore')}~{digest}"
 
 
+def name_key(region_name: str) -> str:
+    """What names have in common if they differ only in case, or in nothing that can be seen."""
+    return unicodedata.normalize("NFC", region_name).replace("\u00a0", " ").casefold()
+
+
 def check_region_names(names: Sequence[str], source: str) -> None:
     """Refuse names that cannot be printed, or told apart on every file system."""
     if len(names) > MAX_REGIONS:
@@ -52,14 +57,14 @@ def check_region_names(names: Sequence[str], source: str) -> None:
             raise InputError(
                 f"{source}: the region name {name!r} holds a control code or line break. Remove it."
             )
-        key = unicodedata.normalize("NFC", name).casefold()
+        key = name_key(name)
         if seen.get(key) == name:
             raise InputError(f"{source}: two regions are named {name!r}. Rename one.")
         if key in seen:
             raise InputError(
                 f"{source}: the region names {seen[key]!r} and {name!r} differ only in case or "
-                "in how a letter is encoded. Spell them alike if they are one region, and rename "
-                "one if not."
+                "in how a character is encoded. Spell them alike if they are one region, and "
+                "rename one if not."
             )
         seen[key] = name
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from common.errors import InputError
-from common.named_arrays import NamedArrays, damage_reported, pack_text
+from common.named_arrays import NamedArrays, damage_reported, damaged, pack_text
 from common.names import file_name
 from common.text import read_bytes
 
@@ -27,6 +27,8 @@ __all__ = [
 ]
 
 _KIND_PREFIX = "tieflow "
+#: Files are written uncompressed, but a user may have repacked one.
+_MAX_COMPRESSION = 1000
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ class FileFormat:
 
 def region_path(folder: Path, region_name: str) -> Path:
     """A region's file in a folder of results or a split grid."""
-    return folder / "regions" / f"{file_name(region_name)}.h5"
+    # In UTF-8 under any locale, so that all ranks and machines mean the same file.
+    return folder / "regions" / os.fsdecode(f"{file_name(region_name)}.h5".encode())
 
 
 def refuse_existing(path: Path, overwrite: bool) -> None:
@@ -95,13 +98,14 @@ def write_hdf5(path: Path, file_format: FileFormat, arrays: Mapping[str, Any]) -
     import h5py
 
     image = io.BytesIO()
-    # The layout of HDF5 1.8 has checksums on its metadata, and every reader in use knows it.
-    with h5py.File(image, "w", libver=("v108", "v108")) as file:
+    # HDF5 1.10 is the oldest layout with checksums on all of its metadata.
+    with h5py.File(image, "w", libver=("v110", "v110")) as file:
         file.attrs["kind"] = pack_text(_KIND_PREFIX + file_format.kind)
         file.attrs["format_version"] = file_format.version
         for name, value in arrays.items():
-            array = np.asarray(value)
-            file.create_dataset(name, data=array, **_checksummed(array))
+            array = np.atleast_1d(value)  # a scalar dataset cannot have a checksum
+            checksum = {"chunks": array.shape, "fletcher32": True} if array.size else {}
+            file.create_dataset(name, data=array, **checksum)
     with atomic_path(path) as temporary:
         temporary.write_bytes(image.getbuffer())
 
@@ -117,6 +121,8 @@ def read_hdf5(path: Path, file_format: FileFormat) -> NamedArrays:
 
     def collect(name: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset) and item.dtype.kind in "biufS":
+            if item.external or item.is_virtual or item.nbytes > _MAX_COMPRESSION * len(image):
+                raise damaged(str(path), f"the values of {name} are not in the file")
             arrays[name] = np.asarray(item[()])
 
     with damage_reported(str(path)), h5py.File(io.BytesIO(image), "r") as file:
@@ -134,15 +140,3 @@ def read_hdf5(path: Path, file_format: FileFormat) -> NamedArrays:
             )
         file.visititems(collect)
     return NamedArrays(str(path), arrays)
-
-
-def _checksummed(array: Any) -> dict[str, Any]:
-    """Dataset options under which a changed byte is noticed on reading."""
-    import h5py
-
-    if array.ndim and array.size:
-        return {"chunks": array.shape, "fletcher32": True}
-    # A scalar takes no filter, but can be stored within its header, which has a checksum.
-    layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-    layout.set_layout(h5py.h5d.COMPACT)
-    return {"dcpl": layout}

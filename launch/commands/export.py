@@ -7,6 +7,7 @@ from common.errors import InputError
 from common.storage import refuse_existing
 from launch.export import TABLE_FILES, read_results, solved_case, write_tables
 from launch.grids.case_output import is_case_file, save_case
+from launch.grids.folder import SUMMARY_FILE
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _export_case(source: Path, out: Path, overwrite: bool) -> None:
     refuse_existing(out, overwrite)
     results = read_results(source)
-    if len(results) == 1 and len(results[0].region.ties):
+    if source.is_file() and source.name != SUMMARY_FILE:
         raise InputError(
             f"{source} holds one region, and a case needs all. Name the folder of results, or "
             "export this region as CSV tables with --out DIR."

@@ -20,11 +20,10 @@ def write_tables(results: Sequence[RegionResult], folder: Path) -> None:
     """Write `TABLE_FILES`, region by region. Each tie is listed once."""
     for name, columns_of in _TABLES.items():
         parts = [columns_of(result) for result in results]
-        rows: Iterator[Sequence[Cell]] | list[Sequence[Cell]]
-        rows = (row for part in parts for row in _rows(part))
+        rows = [row for part in parts for row in _rows(part)]
         if columns_of is _ties:
-            by_tie_row = {int(str(row[0])): row for row in rows}
-            rows = [by_tie_row[tie] for tie in sorted(by_tie_row)]
+            tie_rows = np.concatenate([result.region.ties.row for result in results])
+            rows = [rows[first] for first in np.unique(tie_rows, return_index=True)[1]]
         write_csv(folder / name, list(parts[0]), rows)
 
 

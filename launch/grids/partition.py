@@ -1,5 +1,6 @@
 """Assign each bus of a whole grid to a region: by area, by zone, by count or by table."""
 
+import heapq
 import os
 import re
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from common.errors import InputError
 from common.limits import MAX_REGIONS
 from common.names import check_region_names
 from launch.grids.csv_reader import read_table
+from launch.grids.grid import rows_by_owner
 from launch.grids.numbering import END_COLUMNS, rows_of_buses
 
 #: What `--regions` takes.
@@ -22,6 +24,8 @@ RegionsChoice: TypeAlias = str | int | os.PathLike[str]
 
 _COLUMNS = {"area": Bus.AREA, "zone": Bus.ZONE}
 _METIS_SEED = 1
+#: With fewer, METIS runs out of buses on the way and complains on standard output.
+_FEWEST_BUSES_PER_METIS_PART = 3
 
 
 @dataclass(frozen=True)
@@ -81,8 +85,9 @@ def _by_count(case: Case, count: int) -> Partition:
             f"--regions {count}: {case.source} has {buses} buses. Choose a count from 1 to "
             f"{min(buses, MAX_REGIONS)}."
         )
-    owner = _metis(case, count) if count > 1 else np.zeros(buses, dtype=np.int64)
-    _fill_empty_regions(owner, count)
+    coarse = min(count, buses // _FEWEST_BUSES_PER_METIS_PART)
+    owner = _metis(case, coarse) if coarse > 1 else np.zeros(buses, dtype=np.int64)
+    _halve_largest(owner, count)
     # METIS's own numbering means nothing, so number the parts as the bus table meets them.
     _, first_bus = np.unique(owner, return_index=True)
     names = tuple(f"part-{number}" for number in range(1, count + 1))
@@ -107,13 +112,17 @@ def _metis(case: Case, count: int) -> Numbers:
     return np.array(owner, dtype=np.int64)
 
 
-def _fill_empty_regions(owner: Numbers, count: int) -> None:
-    """Give each part that METIS left empty one bus of the largest."""
-    sizes = np.bincount(owner, minlength=count)
-    for empty in np.flatnonzero(sizes == 0):
-        largest = sizes.argmax()
-        owner[np.flatnonzero(owner == largest)[-1]] = empty
-        sizes[largest] -= 1
+def _halve_largest(owner: Numbers, count: int) -> None:
+    """Fill each part that is still empty with half of the largest."""
+    parts = rows_by_owner(owner, count)
+    largest = [(-len(rows), part) for part, rows in enumerate(parts) if len(rows)]
+    heapq.heapify(largest)
+    for empty in [part for part, rows in enumerate(parts) if not len(rows)]:
+        _, full = heapq.heappop(largest)
+        parts[full], parts[empty] = np.array_split(parts[full], 2)
+        owner[parts[empty]] = empty
+        for part in (full, empty):
+            heapq.heappush(largest, (-len(parts[part]), part))
 
 
 def _by_table(case: Case, path: Path) -> Partition:

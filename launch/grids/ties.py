@@ -10,6 +10,7 @@ import numpy as np
 from common.arrays import Numbers
 from common.boundary import TIE_PARAMETERS, Boundary
 from common.errors import InputError
+from common.names import check_region_names, name_key
 from launch.grids.csv_reader import Table, read_table
 
 TIE_COLUMNS = ("from_region", "from_bus", "to_region", "to_bus", *TIE_PARAMETERS)
@@ -29,6 +30,7 @@ def read_ties(path: Path, names: Sequence[str] | None, base_mva: float) -> TieTa
     if names is None:
         ends = zip(table.texts("from_region"), table.texts("to_region"), strict=True)
         names = list(dict.fromkeys(name for pair in ends for name in pair))
+        check_region_names(names, str(path))
     boundary = Boundary(
         names=tuple(names),
         base_mva=base_mva,
@@ -60,9 +62,9 @@ def no_ties(names: Sequence[str], base_mva: float) -> Boundary:
 
 def _regions(table: Table, column: str, names: Sequence[str]) -> Numbers:
     # Names never differ in case alone, so a spreadsheet's capital letter does no harm.
-    position = {name.casefold(): index for index, name in enumerate(names)}
+    position = {name_key(name): index for index, name in enumerate(names)}
     cells = table.texts(column)
-    regions = np.array([position.get(cell.casefold(), -1) for cell in cells], dtype=np.int64)
+    regions = np.array([position.get(name_key(cell), -1) for cell in cells], dtype=np.int64)
     if (unknown := regions < 0).any():
         near = difflib.get_close_matches(cells[unknown.argmax()], names, n=1)
         listed = ", ".join(names[:10]) + (", ..." if len(names) > 10 else "")

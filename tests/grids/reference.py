@@ -1,0 +1,114 @@
+"""Solutions by PYPOWER, to check grids without the solver, and ways to compare grids."""
+
+import argparse
+import json
+from dataclasses import is_dataclass, replace
+from importlib import import_module
+
+import numpy as np
+from pypower.api import ppoption, runpf
+
+from agents.case import Bus, Gen
+from agents.result_file import write_result
+from agents.results import BusResults, FlowResults, GenResults, RegionResult
+from common.storage import region_path
+from launch.grids import merge_regions, merged_rows, open_grid
+
+
+def regions_of(grid, regions=None):
+    opened = open_grid(grid, regions)
+    return [opened.load(index) for index in range(len(opened.sizes))]
+
+
+def merged(grid, regions=None):
+    return merge_regions(regions_of(grid, regions))
+
+
+def newton(case, iterations=10, tolerance=1e-10):
+    """PYPOWER's solved case from the stored voltages, or None if that takes more iterations."""
+    gen = np.pad(case.gen, ((0, 0), (0, max(21 - case.gen.shape[1], 0))))
+    tables = {"bus": case.bus.copy(), "gen": gen, "branch": case.branch.copy()}
+    options = ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=tolerance, PF_MAX_IT=iterations)
+    with np.errstate(invalid="ignore"):  # PYPOWER divides infinite reactive ranges
+        solved, success = runpf({"version": "2", "baseMVA": case.base_mva, **tables}, options)
+    return solved if success else None
+
+
+def phasors(vm, va_deg):
+    return np.asarray(vm, dtype=float) * np.exp(1j * np.radians(np.asarray(va_deg, dtype=float)))
+
+
+def voltages(bus_table):
+    return phasors(bus_table[:, Bus.VM], bus_table[:, Bus.VA_DEG])
+
+
+def results_of(regions, run="one run"):
+    """What the agents would report, cut from PYPOWER's solution of the merged grid."""
+    case = merge_regions(regions)
+    solved = newton(case)
+    solved["gen"][np.isnan(solved["gen"])] = 0.0  # PYPOWER's Qg where the range is infinite
+    results = []
+    for region, rows in zip(regions, merged_rows(regions), strict=True):
+        bus, gen = solved["bus"][rows.bus], solved["gen"][rows.gen]
+        at_bus = gen[:, Gen.BUS] == bus[:, [Bus.ID]]
+        net = at_bus @ gen[:, [Gen.P_MW, Gen.Q_MVAR]] - bus[:, [Bus.PD_MW, Bus.QD_MVAR]]
+        own = region.case
+        results.append(
+            RegionResult(
+                region=region,
+                run=run,
+                converged=True,
+                mismatch=np.array([1e-1, 1e-9]),
+                bus=BusResults(
+                    *own.bus[:, [Bus.ID, Bus.TYPE]].astype(np.int64).T,
+                    *bus[:, [Bus.VM, Bus.VA_DEG]].T,
+                    *net.T,
+                ),
+                gen=GenResults(own.gen[:, Gen.BUS].astype(np.int64), *gen[:, 1:3].T),
+                branch=_flows(own.branch[:, :2], solved["branch"][rows.branch]),
+                tie=_flows(region.ties.bus, solved["branch"][rows.tie]),
+            )
+        )
+    return results
+
+
+def _flows(ends, branch):
+    return FlowResults(*ends.astype(np.int64).T, *branch[:, 13:17].T, np.zeros(len(branch)))
+
+
+def store(results, folder):
+    for result in results:
+        write_result(result, region_path(folder, result.region.name))
+    names = [{"name": result.region.name} for result in results]
+    summary = {"run": results[0].run, "converged": True, "per_region": names}
+    (folder / "summary.json").write_text(json.dumps(summary))
+    return folder
+
+
+def command(name, *words):
+    module = import_module(f"launch.commands.{name}")
+    parser = argparse.ArgumentParser()
+    module.configure(parser)
+    module.run(parser.parse_args([str(word) for word in words]))
+
+
+def assert_same(first, second):
+    """Dataclasses, dicts, lists and arrays are equal all the way down, types and shapes too."""
+    assert type(first) is type(second)
+    if is_dataclass(first):
+        assert_same(vars(first), vars(second))
+    elif isinstance(first, dict):
+        assert first.keys() == second.keys()
+        for key in first:
+            assert_same(first[key], second[key])
+    elif isinstance(first, list):
+        for one, other in zip(first, second, strict=True):
+            assert_same(one, other)
+    elif isinstance(first, np.ndarray):
+        np.testing.assert_array_equal(first, second, strict=True)
+    else:
+        assert first == second
+
+
+def assert_same_tables(first, second):
+    assert_same(replace(first, source="", lines={}), replace(second, source="", lines={}))
