@@ -12,6 +12,7 @@ from agents.formats.matlab.budget import Budget
 from agents.formats.matlab.errors import ScriptError
 from agents.formats.matlab.interpreter import run
 from agents.formats.matlab.values import CHARACTER, Value, lines_of, text_rows
+from common.arrays import Numbers
 from common.errors import InputError
 
 #: The outputs of a case file in version 1 of the format, which has no struct.
@@ -25,7 +26,7 @@ def read_m(text: str, source: str, budget: Budget, load: Callable[[str], Case | 
     def load_case(name: str) -> dict[str, Value] | None:
         if name not in loaded:
             case = load(name)
-            loaded[name] = case and {key: _to_value(item) for key, item in fields_of(case).items()}
+            loaded[name] = _to_struct(fields_of(case)) if case else None
         return loaded[name]
 
     try:
@@ -35,7 +36,7 @@ def read_m(text: str, source: str, budget: Budget, load: Callable[[str], Case | 
         raise InputError(f"{place}: {error}") from None
     fields = _returned_fields(outputs, variables, source)
     tables = {name: lines_of(fields[name]) for name in ("bus", "gen", "branch") if name in fields}
-    lines = {name: known for name, known in tables.items() if known is not None}
+    lines: dict[str, Numbers] = {name: known for name, known in tables.items() if known is not None}
     return case_from_fields(_to_plain(fields), source, lines)
 
 
@@ -74,7 +75,11 @@ def _to_plain(value: Value) -> Any:
     return value
 
 
+def _to_struct(fields: dict[str, Extra]) -> dict[str, Value]:
+    return {name: _to_value(field) for name, field in fields.items()}
+
+
 def _to_value(extra: Extra) -> Value:
     if isinstance(extra, dict):
-        return {name: _to_value(field) for name, field in extra.items()}
+        return _to_struct(extra)
     return map_cells(_to_value, extra) if isinstance(extra, list) else extra

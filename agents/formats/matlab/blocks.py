@@ -1,18 +1,24 @@
-"""The fast path: runs of plain rows between brackets, read without a tree.
+"""The fast paths for rows between brackets, which are nearly all of a case file.
 
-A run is taken only if it means what it appears to mean. Anything else, such as `1 - 2` or a
-continued line, makes NumPy's reader fail, and the parser then reads the same rows in full.
+Each takes rows only if they mean what they appear to mean. It declines anything else, such as
+`1 - 2`, and the parser then reads the same text in full.
 """
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
 from agents.formats.matlab.scanner import Scanner
-from agents.formats.matlab.syntax import Block
+from agents.formats.matlab.syntax import Block, Expression, Row
 
 _PLAIN_NUMBERS = re.compile(r"(?:[-+0-9.eE \t,;\n]++|[%#].*+|[Ii]nf|NaN|nan)*+")
 _PLAIN_TEXTS = r"(?:[ \t]*+'(?:[^'\n]++|'')*+'[ \t]*+;?[ \t]*+\n)*+"
+_PLAIN_ROW = re.compile(
+    r"""(?:[^][{}'";%#.\n]++|\.\.\..*+\n(?![ \t]*+[%#])|\.(?!\.\.))++(?=[]};%#\n])"""
+)
+_NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
+_EMPTY_CELL = r",\s*+,"
 #: Below this many characters, the parser is as fast.
 _SHORTEST_RUN = 200
 
@@ -20,8 +26,10 @@ _SHORTEST_RUN = 200
 class BlockReader:
     """Tries each stretch of the text once at most, which keeps reading linear in time."""
 
-    def __init__(self, scanner: Scanner) -> None:
+    def __init__(self, scanner: Scanner, parse: Callable[[str], Expression | None]) -> None:
         self._scanner = scanner
+        self._parse = parse
+        self._formulas: dict[str, Expression | None] = {}
         self._tried_until = 0
 
     def numbers(self) -> Block | None:
@@ -38,6 +46,28 @@ class BlockReader:
             scanner.position += len(run)
         return block
 
+    def row(self) -> Row | None:
+        """The row that starts here, if each of its words is an element, like `12/sqrt(3)`."""
+        scanner = self._scanner
+        whole = scanner.look(_PLAIN_ROW)
+        text = re.sub(r"\.\.\..*+", " ", whole) if "..." in whole else whole
+        if not text or ("," in text and re.search(_EMPTY_CELL, text)):
+            return None
+        elements: list[Expression] = []
+        for word in text.replace(",", " ").split():
+            element = float(word) if _NUMBER.fullmatch(word) else self._formula(word)
+            if element is None:
+                return None
+            elements.append(element)
+        row = Row(elements, scanner.line())
+        scanner.position += len(whole)
+        return row
+
+    def _formula(self, word: str) -> Expression | None:
+        if word not in self._formulas:
+            self._formulas[word] = self._parse(word)
+        return self._formulas[word]
+
     def texts(self) -> Block | None:
         """The lines of one quoted text each that start here, if there are any."""
         line = self._scanner.line()
@@ -52,7 +82,7 @@ def _read_numbers(run: str, first_line: int) -> Block | None:
     if "%" in run or "#" in run:
         run = re.sub(r"[%#].*+", "", run)
     if "," in run:
-        if re.search(r",[ \t]*+,", run):
+        if re.search(_EMPTY_CELL, run):
             return None
         run = run.replace(",", " ")
     rows, lines = [], []

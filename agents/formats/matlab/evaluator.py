@@ -3,16 +3,13 @@
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-import numpy as np
-
 from agents.formats.matlab.budget import CELL_COST, OPERATION_COST, Budget
-from agents.formats.matlab.concatenation import join_across, join_down
 from agents.formats.matlab.errors import TOO_DEEP, ScriptError, unsupported
 from agents.formats.matlab.indexing import remove, select, store
+from agents.formats.matlab.literals import build_literal
 from agents.formats.matlab.operators import apply_binary, apply_unary, make_range
 from agents.formats.matlab.syntax import (
     Access,
-    Block,
     Brackets,
     Chain,
     Expression,
@@ -30,11 +27,9 @@ from agents.formats.matlab.values import (
     in_cell,
     is_cell,
     is_true,
-    lines_of,
     scalar,
     settle,
     shape_of,
-    with_lines,
 )
 from common.limits import MAX_EXPRESSION_DEPTH
 
@@ -217,40 +212,7 @@ class Evaluator:
         return is_true(value)
 
     def _brackets(self, brackets: Brackets) -> Value:
-        parts: list[Value] = []
-        for row in brackets.rows:
-            if isinstance(row, Block):
-                parts.append(with_lines(row.values, row.lines))
-                continue
-            try:
-                part = self._row(row, brackets.is_cell)
-            except ScriptError as error:
-                raise error.at(row.line) from None
-            if isinstance(part, np.ndarray) and lines_of(part) is None:
-                self._budget.spend(len(part))
-                part = with_lines(part, np.full(len(part), row.line))
-            parts.append(part)
-        if brackets.is_cell and not parts:
-            return np.empty((0, 0), dtype=object)
-        return join_down(parts, self._budget)
-
-    def _row(self, row: Row, in_braces: bool) -> Value:
         if self.repeating:
-            self._budget.spend(OPERATION_COST + CELL_COST * len(row.elements))
-        if in_braces:
-            cells = [in_cell(value) for node in row.elements for value in self.values(node)]
-            return join_across(cells or [np.empty((1, 0), dtype=object)], self._budget)
-        # Most elements are plain numbers, which are gathered without an array for each.
-        parts: list[Value] = []
-        numbers: list[float] = []
-        for node in row.elements:
-            if isinstance(node, float):
-                numbers.append(node)
-                continue
-            for value in self.values(node):
-                if isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind == "f":
-                    numbers.append(value.item())
-                else:
-                    parts += [np.array([numbers]), value] if numbers else [value]
-                    numbers = []
-        return join_across([*parts, np.array([numbers])] if numbers else parts, self._budget)
+            cells = sum(len(row.elements) for row in brackets.rows if isinstance(row, Row))
+            self._budget.spend(OPERATION_COST * len(brackets.rows) + CELL_COST * cells)
+        return build_literal(brackets, self.values, self._budget)

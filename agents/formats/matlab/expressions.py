@@ -8,7 +8,7 @@ import re
 
 from agents.formats.matlab.blocks import BlockReader
 from agents.formats.matlab.errors import ScriptError, unsupported
-from agents.formats.matlab.scanner import NAME, Scanner
+from agents.formats.matlab.scanner import BLANKS, NAME, Scanner
 from agents.formats.matlab.syntax import (
     Access,
     Block,
@@ -40,11 +40,6 @@ _ESCAPES = {"a": "\a", "b": "\b", "f": "\f", "n": "\n", "r": "\r", "t": "\t", "v
 # Assignments such as `+=` are matched so that they are not taken for operators.
 _OPERATOR = re.compile(r"\|\||&&|[=~!]=|\.?(?:\*\*|[*/\\^])=?|\.?'|[-+<>|&]=?|:|[({]|\.(?!\.)")
 _NUMBER = re.compile(r"(?:[0-9]++(?:\.(?![*/\\^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?")
-# Numbers that are whole elements: what follows each one cannot continue an expression.
-_PLAIN_ELEMENTS = re.compile(
-    r"(?:[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?+"
-    r"(?:[ \t]*+,[ \t]*+(?=[-+]?[0-9])|[ \t]++(?=[-+]?\.?[0-9])|(?=[ \t]*+[,;\n\]}%#])))*+"
-)
 _SINGLE_QUOTED = re.compile(r"'(?:[^'\n]++|'')*+'")
 _DOUBLE_QUOTED = r'"(?:[^"\\\n]++|""|\\.)*+"'
 
@@ -54,7 +49,7 @@ class ExpressionParser:
 
     def __init__(self, scanner: Scanner) -> None:
         self._scanner = scanner
-        self._blocks = BlockReader(scanner)
+        self._blocks = BlockReader(scanner, _parse_alone)
 
     def expression(self, spaced: bool = False, lowest: int = 1) -> Expression:
         """An expression whose operators have at least the precedence `lowest`."""
@@ -101,7 +96,8 @@ class ExpressionParser:
         end = scanner.position + len(symbol)
         scanner.position = start
         starts_element = apart and (
-            symbol in ("(", "{", ".", "'") or (symbol in ("+", "-") and not scanner.space_at(end))
+            symbol in ("(", "{", ".", "'")
+            or (symbol in ("+", "-") and scanner.text[end] not in BLANKS)
         )
         return "" if starts_element else symbol, end
 
@@ -127,7 +123,7 @@ class ExpressionParser:
         ):
             raise unsupported("++ or --, on which MATLAB and Octave differ", scanner.line())
         scanner.position += 1
-        scanner.descend()
+        scanner.descend(in_parentheses=None)
         operand = self._prefixed(spaced, is_exponent)
         scanner.ascend()
         if prefix == "negate" and isinstance(operand, float):
@@ -177,31 +173,22 @@ class ExpressionParser:
         raise ScriptError("this text has no closing quote. Add it.", scanner.line())
 
     def _parenthesized(self) -> Expression:
-        self._scanner.descend()
-        self._skip_lines()
+        self._scanner.descend(in_parentheses=True)
         inner = self.expression()
-        self._skip_lines()
         self._scanner.expect(")")
         self._scanner.ascend()
         return inner
 
     def _arguments(self, closer: str) -> list[Expression]:
         scanner = self._scanner
-        scanner.descend()
+        scanner.descend(in_parentheses=True)
         arguments: list[Expression] = []
-        self._skip_lines()
         while not scanner.accept(closer):
             if arguments and not scanner.accept(","):
                 raise scanner.expected(f"',' or '{closer}'")
-            self._skip_lines()
             arguments.append(Name(":") if scanner.accept(":") else self.expression())
-            self._skip_lines()
         scanner.ascend()
         return arguments
-
-    def _skip_lines(self) -> None:
-        while self._scanner.accept("\n"):
-            pass
 
     def _brackets(self, closer: str) -> Brackets:
         scanner = self._scanner
@@ -216,7 +203,7 @@ class ExpressionParser:
             elif block := self._blocks.numbers() if closer == "]" else self._blocks.texts():
                 rows.append(block)
             else:
-                rows.append(self._row(closer, opened))
+                rows.append(self._blocks.row() or self._row(closer, opened))
         scanner.ascend()
         return Brackets(rows, is_cell=closer == "}")
 
@@ -226,19 +213,24 @@ class ExpressionParser:
         scanner.accept(",")
         scanner.skip_space()
         while scanner.peek() not in (closer, ";", "\n", ""):
-            if numbers := scanner.take(_PLAIN_ELEMENTS):
-                row.elements.extend(map(float, numbers.replace(",", " ").split()))
-                apart = numbers[-1] in " \t,"
-            elif scanner.peek() == "=":
+            if scanner.peek() == "=":
                 raise _unclosed(closer, opened, f"the statement in line {scanner.line()}")
-            else:
-                row.elements.append(self.expression(spaced=True))
-                apart = False
-            apart |= scanner.skip_space() | scanner.accept(",")
+            row.elements.append(self.expression(spaced=True))
+            apart = scanner.skip_space() | scanner.accept(",")
             if not apart and scanner.peek() not in (closer, ";", "\n", "="):
                 raise scanner.expected(f"a separator or '{closer}'")
             scanner.skip_space()
         return row
+
+
+def _parse_alone(text: str) -> Expression | None:
+    """The expression that is all of `text`, if it is one."""
+    scanner = Scanner(text)
+    try:
+        expression = ExpressionParser(scanner).expression()
+    except ScriptError:
+        return None
+    return expression if scanner.position == len(text) else None
 
 
 def expand_escapes(text: str, also: str = "") -> str:

@@ -11,6 +11,7 @@ from agents.formats.matlab.values import (
     Array,
     Value,
     as_array,
+    as_flags,
     as_reals,
     empty,
     in_cell,
@@ -206,6 +207,8 @@ def _common_class(array: Array, value: Value, budget: Budget) -> tuple[Array, Ar
         return array.astype(new.dtype), new
     if is_cell(new):
         raise ScriptError("a cell array is stored in a matrix. Index it with braces.")
+    if array.dtype.kind == "b" and new.dtype.kind == "f":  # `mask(3) = 1` leaves a mask
+        return array, as_flags(new)
     mixed_text = CHARACTER in (array.dtype, new.dtype)
     common = np.result_type(array.dtype, new.dtype, float if mixed_text else bool)
     if common != array.dtype:

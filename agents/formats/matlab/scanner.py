@@ -14,7 +14,10 @@ NAME = re.compile(r"[A-Za-z_]\w*+", re.ASCII)
 
 # As in Octave, lines that hold only a comment do not end a continued line.
 _SPACE = re.compile(rf"(?:[{BLANKS}]++|\.\.\..*+\n(?:[ \t]*+[%#].*+\n)*+|[%#].*+)*+")
+# Octave also continues a line wherever a parenthesis is open.
+_SPACE_AND_LINES = re.compile(rf"(?:[{BLANKS}\n]++|(?:\.\.\.|[%#]).*+)*+")
 _BLOCK_COMMENT_MARK = r"^[ \t]*+[%#]([{}])[ \t]*+$"
+_SPACE_STARTS = BLANKS + "\n.%#"
 _QUOTED_CHARACTERS = 30
 
 
@@ -24,7 +27,7 @@ class Scanner:
     def __init__(self, text: str) -> None:
         self.text = _flatten_block_comments(text) + "\n"
         self.position = 0
-        self._depth = 0
+        self._spaces = [_SPACE]  # what counts as space at each level of nesting
         self._counted = (0, 1)  # a position and its line, so that counting is linear
 
     def line(self) -> int:
@@ -52,11 +55,10 @@ class Scanner:
 
     def skip_space(self) -> bool:
         """Move past space, continuations and a comment. Say whether there were any."""
-        return bool(self.take(_SPACE))
-
-    def space_at(self, position: int) -> bool:
-        """Whether space or a continuation starts at `position`."""
-        return self.text[position] in BLANKS or self.text.startswith("...", position)
+        start = self.position
+        if self.text[start : start + 1] in _SPACE_STARTS:
+            self.take(self._spaces[-1])
+        return self.position > start
 
     def accept(self, symbol: str) -> bool:
         """Move past `symbol` if it comes next, after any space."""
@@ -92,15 +94,16 @@ class Scanner:
             self.line(),
         )
 
-    def descend(self) -> None:
-        """Enter one more level of nesting."""
-        self._depth += 1
-        if self._depth > MAX_EXPRESSION_DEPTH:
+    def descend(self, in_parentheses: bool | None = False) -> None:
+        """Enter one more level of nesting. With `None`, the rules for space stay as they are."""
+        spaces = {None: self._spaces[-1], False: _SPACE, True: _SPACE_AND_LINES}
+        self._spaces.append(spaces[in_parentheses])
+        if len(self._spaces) - 1 > MAX_EXPRESSION_DEPTH:
             raise ScriptError(TOO_DEEP, self.line())
 
     def ascend(self) -> None:
         """Leave a level of nesting."""
-        self._depth -= 1
+        self._spaces.pop()
 
 
 def _flatten_block_comments(text: str) -> str:
