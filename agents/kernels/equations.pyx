@@ -1,0 +1,153 @@
+"""The power flow equations (2) and their Jacobian, in the unknowns of the reduced model (25).
+
+A state has one row (θ, v, p, q) per bus. With V = v e^(jθ), the term that bus k adds to the power of
+bus i is T_ik = V_i (Y_ik V_k)*, and
+
+    S_i = Σ_k T_ik,                  r_i = S_i − (p_i + j q_i),
+    ∂S_i/∂θ_k = −j T_ik,             ∂S_i/∂θ_i = j (S_i − T_ii),
+    ∂S_i/∂v_k = T_ik / v_k,          ∂S_i/∂v_i = (S_i + T_ii) / v_i.
+"""
+
+from libc.math cimport INFINITY, cos, fabs, sin
+
+from common.sparse.block cimport block, kernel, of
+from common.sparse.memory cimport Memory
+from common.sparse.pattern cimport Pattern
+
+import numpy as np
+
+cdef enum:
+    PQ = 1
+    PV = 2
+
+
+cdef struct Bus:
+    double va, vm, p, q
+
+
+cdef class Equations:
+    """The residual of the first `core` buses of a network; the others are copies and have none.
+
+    `types` has a `BusType` per bus, PQ for copies. The pattern's rows open with their diagonal.
+    """
+
+    cdef Pattern pattern
+    cdef Py_ssize_t core
+    cdef const double complex[::1] admittance
+    cdef const signed char[::1] types
+
+    def __init__(
+        self,
+        Pattern pattern not None,
+        const double complex[::1] admittance,
+        const signed char[::1] types,
+        Py_ssize_t core,
+    ):
+        if admittance.shape[0] != pattern.entries or not 0 <= core <= types.shape[0] == pattern.nodes:
+            raise ValueError("the admittances and bus types do not fit the pattern")
+        self.pattern, self.admittance, self.types, self.core = pattern, admittance, types, core
+
+    cdef const Bus* buses(self, const double[:, ::1] state) except? NULL:
+        if state.shape[0] != self.pattern.nodes or state.shape[1] != 4:
+            raise ValueError("the state does not fit the network")
+        return <const Bus*> &state[0, 0]
+
+    def evaluate(self, const double[:, ::1] state, double[:, :, ::1] jacobian=None):
+        """Return the residual, and write the core buses' rows of the Jacobian if it is given."""
+        cdef const Bus* buses = self.buses(state)
+        if jacobian is not None:
+            self.pattern.check_values(jacobian)
+        residual = np.zeros((self.pattern.nodes, 2))
+        cdef double[:, ::1] out = residual
+        cdef Memory scratch = Memory()
+        cdef Phasor* voltages = <Phasor*> scratch.take(self.pattern.nodes * sizeof(Phasor))
+        to_phasors(buses, &self.types[0], self.pattern.nodes, voltages)
+        balance(
+            self, buses, voltages, &out[0, 0],
+            <block*> &jacobian[0, 0, 0] if jacobian is not None else NULL,
+        )
+        return residual
+
+    def moved(self, const double[:, ::1] state, const double[:, ::1] step):
+        """A new state, with each bus's two unknowns moved by the step."""
+        cdef const Bus* old = self.buses(state)
+        self.pattern.check_vector(step)
+        result = np.empty((self.pattern.nodes, 4))
+        cdef double[:, ::1] out = result
+        cdef Bus* new = <Bus*> &out[0, 0]
+        cdef Py_ssize_t i
+        for i in range(self.pattern.nodes):
+            new[i] = old[i]
+            if self.types[i] <= PV:
+                new[i].va += step[i, 0]
+            else:
+                new[i].p += step[i, 0]
+            if self.types[i] == PQ:
+                new[i].vm += step[i, 1]
+            else:
+                new[i].q += step[i, 1]
+        return result
+
+
+cdef struct Phasor:
+    double real, imag
+    double per_va, per_vm  # 1 and 1/v where θ and v are unknowns, otherwise 0
+
+
+cdef kernel to_phasors(
+    const Bus* buses, const signed char* types, Py_ssize_t count, Phasor* voltages
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double va, vm
+    for i in range(count):
+        va, vm = buses[i].va, buses[i].vm
+        voltages[i] = Phasor(vm * cos(va), vm * sin(va), types[i] <= PV, (types[i] == PQ) / vm)
+
+
+cdef kernel balance(
+    Equations equations, const Bus* buses, const Phasor* voltages, double* residual, block* jacobian
+) noexcept:
+    cdef const int* start = equations.pattern.start
+    cdef const int* column = equations.pattern.column
+    cdef const double* y = <const double*> &equations.admittance[0]
+    cdef const signed char* types = &equations.types[0]
+    cdef Phasor own, far
+    cdef double current_real, current_imag, p, q, p_own, q_own, p_out, q_out
+    cdef Py_ssize_t i, e
+    for i in range(equations.core):
+        own, p_out, q_out = voltages[i], 0, 0
+        for e in range(start[i] + 1, start[i + 1]):
+            far = voltages[column[e]]
+            current_real = y[2 * e] * far.real - y[2 * e + 1] * far.imag
+            current_imag = y[2 * e] * far.imag + y[2 * e + 1] * far.real
+            p = own.real * current_real + own.imag * current_imag
+            q = own.imag * current_real - own.real * current_imag
+            p_out += p
+            q_out += q
+            if jacobian:
+                jacobian[e] = of(q, p, -p, q) * of(far.per_va, far.per_vm, far.per_va, far.per_vm)
+        e = start[i]
+        p_own = buses[i].vm * buses[i].vm * y[2 * e]
+        q_own = -buses[i].vm * buses[i].vm * y[2 * e + 1]
+        residual[2 * i] = p_own + p_out - buses[i].p
+        residual[2 * i + 1] = q_own + q_out - buses[i].q
+        if jacobian:
+            jacobian[e] = (
+                of(-q_out, p_out + 2 * p_own, p_out, q_out + 2 * q_own)
+                * of(own.per_va, own.per_vm, own.per_va, own.per_vm)
+                - of(types[i] > PV, 0, 0, types[i] != PQ)
+            )
+
+
+def measure(const double[:, ::1] vector):
+    """The largest magnitude, its row, and the sum of squares; both infinite if any is not finite."""
+    cdef const double* value = &vector[0, 0]
+    cdef double largest = 0, squares = 0
+    cdef Py_ssize_t i, place = 0
+    for i in range(vector.shape[0] * vector.shape[1]):
+        squares += value[i] * value[i]
+        if fabs(value[i]) > largest:
+            largest, place = fabs(value[i]), i
+    if not squares < INFINITY:
+        largest = squares = INFINITY
+    return largest, place // vector.shape[1], squares
