@@ -1,0 +1,55 @@
+"""The totals of a region's result that go to the coordinator for the summary."""
+
+import numpy as np
+
+from agents.case import Bus, BusType, Gen
+from agents.generators import beyond_limits
+from agents.kernels.admittance import BusIndex
+from agents.results import RegionResult
+from common.arrays import Flags, Floats
+from common.messages import Digest
+
+#: By how much a voltage (p.u.) or a loading (as a fraction) may pass its limit uncounted.
+LIMIT_MARGIN = 1e-6
+
+
+def voltage_violations(bus: Floats, vm: Floats) -> Flags:
+    """Which rows of a bus table are outside their limits. An upper limit of 0 is none."""
+    too_high = (vm > bus[:, Bus.VM_MAX] + LIMIT_MARGIN) & (bus[:, Bus.VM_MAX] > 0)
+    violations: Flags = too_high | (vm < bus[:, Bus.VM_MIN] - LIMIT_MARGIN)
+    return violations
+
+
+def digest(
+    result: RegionResult, dimension: int, phase_seconds: Floats, round_seconds: Floats
+) -> Digest:
+    """A tie's losses and overload count with the region of its from end."""
+    case, branch, tie = result.region.case, result.branch, result.tie
+    ours = result.region.ties.region[:, 0] == 0
+    live = result.bus.type != BusType.ISOLATED
+    vm = result.bus.vm[live]
+    online = case.gen[:, Gen.STATUS] > 0
+    gen = case.gen[online]
+    rows = BusIndex(case.bus[:, Bus.ID]).rows_of(gen[:, : Gen.BUS + 1])[:, 0]
+    below, above = beyond_limits(gen, result.bus.type[rows], result.gen.q_mvar[online])
+    turned = (case.bus[rows, Bus.TYPE] == BusType.PV) & (result.bus.type[rows] == BusType.PQ)
+    loading = np.concatenate([branch.loading, tie.loading[ours]])
+    dc_lines = case.extras.get("dcline")
+    return Digest(
+        buses=len(vm),
+        dimension=dimension,
+        vm_min=float(vm.min()) if len(vm) else 0.0,
+        vm_max=float(vm.max(initial=0)),
+        loss_mw=float(
+            np.sum(branch.p_from_mw + branch.p_to_mw) + np.sum((tie.p_from_mw + tie.p_to_mw)[ours])
+        ),
+        export_mw=float(np.where(ours, tie.p_from_mw, tie.p_to_mw).sum()),
+        export_mvar=float(np.where(ours, tie.q_from_mvar, tie.q_to_mvar).sum()),
+        voltage_violations=int(voltage_violations(case.bus[live], vm).sum()),
+        reactive_violations=int(np.sum(below | above)),
+        overloads=int(np.sum(loading > 1 + LIMIT_MARGIN)),
+        limited_buses=len(set(rows[turned].tolist())),
+        dc_lines=len(dc_lines) if isinstance(dc_lines, np.ndarray) else 0,
+        phase_seconds=phase_seconds,
+        round_seconds=round_seconds,
+    )

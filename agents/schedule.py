@@ -1,0 +1,85 @@
+"""What is fixed at each bus: its type, its injections and its voltage set point.
+
+A state has one row (θ, v, p, q) per node, in radians and per unit. The bus type says which two of
+the four are known.
+"""
+
+import numpy as np
+
+from agents.case import Bus, BusType, Gen
+from agents.network import Network
+from common.arrays import Flags, Floats
+from common.errors import InputError
+
+VA, VM, P, Q = range(4)
+
+#: Which columns of a state are unknown, by bus type. An isolated bus is a reference for nothing.
+UNKNOWN: Flags = np.array(
+    [
+        [False, False, False, False],
+        [True, True, False, False],
+        [True, False, False, True],
+        [False, False, True, True],
+        [False, False, True, True],
+    ]
+)
+
+
+class Schedule:
+    """The loads and generators of a network, from tables with the rows of its region's own."""
+
+    def __init__(self, network: Network, bus: Floats, gen: Floats) -> None:
+        self.network, self.bus, self.gen = network, bus, gen
+        self.online = ((gen[:, Gen.STATUS] > 0) & network.live[network.gen_node]).nonzero()[0]
+        self.node = network.gen_node[self.online]  #: per online generator, as are the next two
+        self.q_mvar: Floats = gen[self.online, Gen.Q_MVAR]  #: binding only at a PQ bus
+        self.limited: Flags = np.zeros(len(self.online), dtype=bool)
+        self.types = np.full(network.pattern.nodes, BusType.PQ, dtype=np.int8)
+        self.types[self.node] = bus[self.node, Bus.TYPE]
+        self.types[: network.core][~network.live] = BusType.ISOLATED
+
+    def per_bus(self, values: Floats) -> Floats:
+        """The sum at each core bus of a value per online generator."""
+        return np.bincount(self.node, values, self.network.core).astype(float, copy=False)
+
+    def start(self, *, flat: bool) -> Floats:
+        """The first state. Copies, and powers that are unknown, are still to be set."""
+        core = self.network.core
+        state = np.zeros((len(self.types), 4))
+        state[:, VM] = 1
+        if flat:
+            reference = (self.types == BusType.REFERENCE).nonzero()[0]
+            state[reference, VA] = np.radians(self.bus[reference, Bus.VA_DEG])
+        else:
+            state[:core, VA] = np.radians(self.bus[:, Bus.VA_DEG])
+            state[:core, VM] = self.bus[:, Bus.VM]
+        self.impose(state)
+        if not (np.isfinite(state[:, VA].sum() + state[:, VM].sum()) and state[:, VM].min() > 0):
+            raise self._unusable_start(state)
+        return state
+
+    def impose(self, state: Floats) -> None:
+        """Write the injections and the voltage set points into a state."""
+        network, gen = self.network, self.gen[self.online]
+        generated = self.per_bus(gen[:, Gen.P_MW]), self.per_bus(self.q_mvar)
+        state[: network.core, P] = (generated[0] - self.bus[:, Bus.PD_MW]) / network.base_mva
+        state[: network.core, Q] = (generated[1] - self.bus[:, Bus.QD_MVAR]) / network.base_mva
+        controlling = self.types[self.node] != BusType.PQ
+        state[self.node[controlling], VM] = gen[controlling, Gen.VM]  # the last one holds
+        state[: network.core][~network.live] = (0, 1, 0, 0)
+
+    def _unusable_start(self, state: Floats) -> InputError:
+        node = int(np.argmin(np.isfinite(state[:, VA] + state[:, VM]) & (state[:, VM] > 0)))
+        case, kind = self.network.region.case, self.types[node]
+        opening = f"{case.place('bus', node)}: bus {self.bus[node, Bus.ID]:.0f}"
+        if kind != BusType.PQ and not 0 < state[node, VM] < np.inf:
+            return InputError(
+                f"{opening} has a generator whose voltage set point is {state[node, VM]:g}. "
+                "Give it a positive Vg."
+            )
+        if kind == BusType.REFERENCE:
+            return InputError(f"{opening} is a reference bus without an angle. Give it a Va.")
+        return InputError(
+            f"{opening} has no usable stored voltage (Vm {self.bus[node, Bus.VM]:g}, "
+            f"Va {self.bus[node, Bus.VA_DEG]:g}). Store one, or use --start flat."
+        )

@@ -1,0 +1,147 @@
+"""One region's share of the iteration: its iterates z and x, and the steps between them."""
+
+import math
+from functools import cached_property
+from time import thread_time
+
+import numpy as np
+
+from agents.case import BusType
+from agents.exchange import CondensedExchange, FullExchange
+from agents.kernels.equations import Equations, measure
+from agents.local_steps import LocalStep, choose_local_step
+from agents.models import Model, OriginalModel, ReducedModel
+from agents.network import Network
+from agents.schedule import UNKNOWN, P, Schedule
+from agents.warm_up import WarmUp
+from common.arrays import Complexes, Floats
+from common.errors import ProtocolError
+from common.messages import NO_FLAGS, PHASES, Breakdown, FullReport, Iterate, Move, Report, Stage
+from common.options import Options
+from common.sparse import SingularError
+
+_BACK_SUBSTITUTION, _LOCAL_STEP, _CONDENSATION = map(
+    PHASES.index, ("back_substitution", "local_step", "condensation")
+)
+#: No mismatch of a grid is this large, in p.u. Below it, nothing in a report can overflow.
+_OVERFLOW = 1e30
+
+
+class Subproblem:
+    """Patterns and orderings last as long as this does; `pose` gives it new values to solve for."""
+
+    def __init__(self, network: Network, options: Options) -> None:
+        self.network, self._options = network, options
+        self.model: Model = (OriginalModel if options.model == "original" else ReducedModel)(
+            network
+        )
+        exchange = FullExchange if options.exchange == "full" else CondensedExchange
+        self.exchange = exchange(self.model.pattern, network)
+        self._jacobian = np.zeros((self.model.pattern.entries, 2, 2))
+        self._x: Floats | None = None  # None until there are factors to substitute back into
+        self._stage = -1
+        self._marked: Floats | None = None
+        self.optimum: Floats | None = None  #: x*, where the deviation from it is wanted
+        self.mismatches: list[tuple[float, int]] = []  #: the largest at each z, and its node
+        self.phase_seconds = [0.0] * len(PHASES)
+
+    @cached_property
+    def _local_step(self) -> LocalStep:
+        return choose_local_step(self.model, self.network, self._options)
+
+    @cached_property
+    def _warm_up(self) -> WarmUp:
+        return WarmUp(self.network)
+
+    def pose(self, schedule: Schedule, admittance: Complexes, start: Floats) -> None:
+        """Set the problem, and a state with the schedule's known values to start from."""
+        self.schedule, self.admittance = schedule, admittance
+        self.z = self._start = start
+        self.model.bind(schedule, admittance, start)
+        self._free = self.model.is_voltage()[self.network.contacts]
+
+    def voltages(self, state: Floats) -> Floats:
+        """(θ, v) per contact."""
+        return state.take(self.network.contacts, axis=0)[:, :2]
+
+    def balanced(self, state: Floats) -> Floats:
+        """The state with each unknown power as its voltages give it."""
+        network, types = self.network, self.schedule.types
+        mismatch = Equations(network.pattern, self.admittance, types, network.core).evaluate(state)
+        nodes = (types != BusType.PQ).nonzero()[0]
+        balanced = state.copy()
+        balanced[nodes, P:] += mismatch[nodes] * UNKNOWN[types[nodes], P:]
+        return balanced
+
+    def iterate(self, request: Iterate) -> Report | FullReport | Breakdown:
+        """Move to the next z, take the local step, and report the sensitivities at x."""
+        self._clock = thread_time()
+        z = self._move(request)
+        if request.mark:
+            z = self._marked = self.balanced(z)
+        if request.reuse and (self._x is None or (request.stage != self._stage < Stage.ANGLES)):
+            raise ProtocolError("there are no factors to reuse")
+        self._x, self._stage = None, request.stage
+        self._lap(_BACK_SUBSTITUTION)
+        try:
+            return self._report(z, request)
+        except SingularError:
+            return Breakdown()
+
+    def _move(self, request: Iterate) -> Floats:
+        move, values, contacts = request.move, request.values, self.network.contacts
+        if move == Move.ADVANCE and self._x is not None and len(values) == self.exchange.step_pairs:
+            return self.model.moved(self._x, self.exchange.whole_step(values))  # (17)
+        if move == Move.RETURN and self._marked is not None:
+            return self._marked
+        if move == Move.STAY and not len(values):
+            return self.z
+        if move in (Move.START, Move.STAY) and len(values) == len(contacts):
+            z = (self._start if move == Move.START else self.z).copy()
+            z[self.network.core :, :2] = values[len(self.network.boundary_buses) :]
+            return z
+        raise ProtocolError("the step does not fit the region, or comes out of turn")
+
+    def _report(self, z: Floats, request: Iterate) -> Report | FullReport:
+        jacobian = None if request.reuse else self._jacobian
+        if request.stage >= Stage.ANGLES:
+            right_side = self._warm_up.mismatch(z, request.stage)
+            residual = self.model.embed(z, right_side, self._warm_up.blocks, self._jacobian)
+            mismatch, _, squares = measure(residual)
+        else:
+            residual = self.model.evaluate(z, jacobian)
+            mismatch, node, squares = measure(residual)
+            self.mismatches.append((mismatch, node))
+        if not mismatch < _OVERFLOW:
+            raise SingularError
+        self.z, x, dual = z, z, 0.0
+
+        if request.stage == Stage.LOCAL_STEP:
+            if len(request.multipliers) not in (0, len(self.network.contacts)):
+                raise ProtocolError("the multipliers do not fit the region")
+            if jacobian is not None:
+                self._local_step.factorize(jacobian)
+            x, dual = self._local_step.take(z, residual, request.multipliers)  # (14)
+            residual = self.model.evaluate(x, jacobian)
+            squares = measure(residual)[2]
+            if not math.sqrt(squares) + dual < _OVERFLOW:
+                raise SingularError
+        self._lap(_LOCAL_STEP)
+
+        deviation = 0.0 if self.optimum is None else self._deviation(x, self.optimum)
+        free = NO_FLAGS if request.reuse else self._free
+        status = (mismatch, dual, squares / 2, deviation, self.voltages(x), free)
+        report = self.exchange.report(status, jacobian, residual)  # (15)
+        self._x = x
+        self._lap(_CONDENSATION)
+        return report
+
+    def _deviation(self, x: Floats, optimum: Floats) -> float:
+        difference = x - optimum
+        difference[:, 0] = (difference[:, 0] + np.pi) % (2 * np.pi) - np.pi
+        return float(np.abs(difference).max())
+
+    def _lap(self, phase: int) -> None:
+        now = thread_time()
+        self.phase_seconds[phase] += now - self._clock
+        self._clock = now

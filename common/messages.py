@@ -1,0 +1,211 @@
+"""All that passes between the coordinator and an agent.
+
+They take turns. In each round the coordinator sends every agent one request, and each replies:
+
+    Hello    → Introduction     names, options and ties
+    Prepare  → Layout           patterns and start values
+    Iterate  → Report           once per iteration (or FullReport, or Breakdown)
+    Settle   → Settled          the solution is found; reactive limits
+    Finish   → Digest           totals for the summary
+    Stop                        no reply
+
+`Failed` may take the place of any reply. An array "per contact" has one row for each of the
+region's boundary buses and then one for each of its copy buses, as `Layout` lists them.
+"""
+
+from enum import IntEnum
+from typing import Annotated, NamedTuple, TypeAlias
+
+import numpy as np
+
+from common.arrays import Flags, Floats, Indices, Numbers
+from common.codec import message
+
+#: Changes whenever a message or its meaning does. It is the first field of the first two messages.
+PROTOCOL_VERSION = 1
+
+#: Below this voltage, in p.u., a solution is not one that a grid could run at.
+COLLAPSED_VM = 0.5
+
+Pairs: TypeAlias = Annotated[Floats, (2,)]
+FlagPairs: TypeAlias = Annotated[Flags, (2,)]
+Blocks: TypeAlias = Annotated[Floats, (2, 2)]
+
+NO_PAIRS: Pairs = np.empty((0, 2))
+NO_FLAGS: FlagPairs = np.empty((0, 2), dtype=bool)
+NO_BLOCKS: Blocks = np.empty((0, 2, 2))
+
+
+class Move(IntEnum):
+    """How an agent gets to its next iterate z."""
+
+    START = 0  #: its start values; `values` are (θ, v) per contact, for the copies
+    ADVANCE = 1  #: z = x + Δx (17); `values` are Δx per contact, or whole in the full exchange
+    STAY = 2  #: z stays; `values` are (θ, v) per contact for the copies, or empty if they hold
+    RETURN = 3  #: back to the z of the last `Iterate` that was marked
+
+
+class Stage(IntEnum):
+    """What an agent does at z."""
+
+    LOCAL_STEP = 0  #: the decoupled step that the options name
+    NEWTON = 1  #: no decoupled step, which makes the coupled step Newton-Raphson's
+    ANGLES = 2  #: warm-up: spread the reference angles and phase shifts over the grid
+    ACTIVE = 3  #: warm-up: the P-θ half of a fast-decoupled iteration
+    REACTIVE = 4  #: warm-up: its Q-v half
+
+
+@message(1)
+class Hello(NamedTuple):
+    """Opens a run."""
+
+    version: int
+    options: str  #: `Options.to_json`
+
+
+@message(2)
+class Introduction(NamedTuple):
+    """An agent's view of its ties, with the fields of `Boundary`."""
+
+    version: int
+    names: str  #: a JSON list: the region's own name, then its neighbours'
+    base_mva: float
+    region: Annotated[Numbers, (2,)]
+    bus: Annotated[Numbers, (2,)]
+    parameters: Annotated[Floats, (5,)]
+    closed: Flags
+    live: Flags  #: per tie: its end in this region is not an isolated bus
+
+
+@message(3)
+class Prepare(NamedTuple):
+    """Asks for the `Layout`."""
+
+    in_service: Flags  #: per tie of the `Introduction`: closed, and live at both ends
+
+
+@message(4)
+class Layout(NamedTuple):
+    """A region's contacts, and the pattern of the matrix in its reports."""
+
+    boundary_buses: Numbers
+    copy_regions: Numbers  #: positions in `Introduction.names`
+    copy_buses: Numbers
+    group: Indices  #: per contact: the first contact that the region's lines connect it to
+    anchored: Flags  #: per contact: the region's lines connect it to a reference bus
+    voltages: Pairs  #: start values (θ, v) per contact; a copy's mean nothing yet
+    indptr: Indices  #: condensed exchange: the rows of C, one per boundary bus ...
+    indices: Indices  #: ... with columns per contact
+    nodes: Indices  #: full exchange: per contact, the pair of the state that holds its voltage
+
+
+@message(5)
+class Iterate(NamedTuple):
+    """Asks for one pass of step (i)."""
+
+    move: int
+    stage: int
+    mark: bool  #: keep this z for `Move.RETURN`
+    reuse: bool  #: z has hardly moved, so keep the factors and send no matrix
+    values: Pairs
+    multipliers: Pairs  #: Algorithm 1: Aᵀλ per contact
+
+
+@message(6)
+class Report(NamedTuple):
+    """Sensitivities (15), condensed and in square-root form: H = CᵀC and g = Cᵀr̃."""
+
+    mismatch: float  #: ‖r(z)‖∞
+    dual: float  #: ‖Σ(x − z)‖∞
+    objective: float  #: ½‖r(x)‖²
+    deviation: float  #: ‖x − x*‖∞ if the agent was given x*, otherwise 0
+    voltages: Pairs  #: (θ, v) at x, per contact
+    free: FlagPairs  #: per contact: θ and v are unknowns; empty on reuse
+    matrix: Blocks  #: C; empty on reuse
+    residual: Pairs  #: r̃, per boundary bus
+
+
+@message(7)
+class FullReport(NamedTuple):
+    """Sensitivities (15) in full, which reveal the region. The first six fields are `Report`'s."""
+
+    mismatch: float
+    dual: float
+    objective: float
+    deviation: float
+    voltages: Pairs
+    free: FlagPairs
+    indptr: Indices  #: H = JᵀJ in compressed rows; empty on reuse
+    indices: Indices
+    hessian: Floats
+    gradient: Pairs  #: g = Jᵀr
+
+
+@message(8)
+class Breakdown(NamedTuple):
+    """In place of a report: the iterate has overflowed, or its matrix is singular."""
+
+
+@message(9)
+class Settle(NamedTuple):
+    """The last z solves the equations."""
+
+    enforce_limits: bool
+
+
+@message(10)
+class Settled(NamedTuple):
+    """Whether that z can stand."""
+
+    limited: bool  #: generators were fixed at their reactive limits, so the solve must go on
+    collapsed: bool  #: some voltage is below `COLLAPSED_VM`
+
+
+@message(11)
+class Finish(NamedTuple):
+    """Has the agent work out its results and store them."""
+
+    run: str
+    converged: bool
+    best_iteration: int  #: the one, from 1, with the least mismatch; 0 if none gave a number
+
+
+@message(12)
+class Digest(NamedTuple):
+    """A region's totals. It names no bus."""
+
+    buses: int
+    dimension: int
+    vm_min: float
+    vm_max: float
+    loss_mw: float  #: in its branches, and in the ties whose from end it has
+    export_mw: float
+    export_mvar: float
+    voltage_violations: int
+    reactive_violations: int
+    overloads: int  #: of the same lines as `loss_mw`
+    limited_buses: int  #: PV buses that turned PQ at a reactive limit
+    dc_lines: int
+    phase_seconds: Floats  #: processor time in each of `PHASES`
+    round_seconds: Floats  #: processor time in each round from `Prepare` to the last `Settle`
+
+
+PHASES = ("prepare", "back_substitution", "local_step", "condensation")
+
+
+@message(13)
+class Failed(NamedTuple):
+    """The agent cannot go on. It keeps the details to itself."""
+
+    exit_code: int
+    reason: str
+
+
+@message(14)
+class Stop(NamedTuple):
+    """Ends a run, well (exit code 0) or badly."""
+
+    exit_code: int
+    reason: str
+    yours: bool  #: the cause lies in this region, so its agent is the one to tell the user
+    island: int  #: a contact whose island has no reference bus, if that is the cause; else −1

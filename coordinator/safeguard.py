@@ -1,0 +1,49 @@
+"""Decides how the iteration goes on, so that it converges wherever Newton-Raphson does.
+
+Without local steps, the coupled step is exactly Newton-Raphson's on the whole grid. So when local
+steps stop paying, the agents return to their start and go on without them. That follows MATPOWER's
+own path, and ends at its solution and not at another.
+"""
+
+import math
+
+from coordinator.progress import Progress
+
+#: With local steps, the mismatch must fall to this fraction of its best in so many iterations.
+_PROGRESS, _PATIENCE_WITH_LOCAL_STEPS = 0.5, 2
+#: Newton-Raphson may overshoot for a while. MATPOWER gives it ten iterations in all.
+_PATIENCE_OF_NEWTON = 10
+#: Below this mismatch, in p.u., the step is too small to change the Jacobian much ...
+_REUSE_BELOW = 1e-3
+#: ... as long as the mismatch keeps falling at least this fast.
+_REUSE_RATE = 0.05
+
+
+class Safeguard:
+    """Watches one solve, from one start."""
+
+    def __init__(self, *, local_steps: bool) -> None:
+        self.local_steps = local_steps
+        self._forget()
+
+    def _forget(self) -> None:
+        self._best = self._last = math.inf
+        self._stalled = 0
+        self.may_reuse = False  #: whether the next iteration can do with this one's factors
+
+    def accepts(self, progress: Progress) -> bool:
+        """False once the present course has broken down or stopped making progress."""
+        mismatch = progress.mismatch
+        self.may_reuse = mismatch < min(_REUSE_BELOW, _REUSE_RATE * self._last)
+        self._last = mismatch
+        self._stalled += 1
+        if mismatch < _PROGRESS * self._best:
+            self._best, self._stalled = mismatch, 0
+        patience = _PATIENCE_WITH_LOCAL_STEPS if self.local_steps else _PATIENCE_OF_NEWTON
+        return mismatch < math.inf and self._stalled < patience
+
+    def fall_back(self) -> bool:
+        """Drop the local steps. False if they are gone already, and nothing is left to try."""
+        had_them, self.local_steps = self.local_steps, False
+        self._forget()
+        return had_them

@@ -1,0 +1,88 @@
+"""The agents as the coordinator addresses them: in rounds, each of which is put on record."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from time import thread_time
+from types import TracebackType
+from typing import TypeVar, cast
+
+from common.codec import Message
+from common.errors import ProtocolError, TieflowError, error_for, exit_code_of
+from common.messages import Failed, Stop
+from common.transport import AgentLinks
+
+Reply = TypeVar("Reply", bound=Message)
+
+
+@dataclass
+class Round:
+    """One request to every agent, and every reply. Times are the coordinator's processor time."""
+
+    request: str
+    seconds_before: float  #: spent on making the requests, while the agents waited
+    bytes_to_agents: list[int]
+    seconds_during: float = 0.0  #: spent while the agents worked
+    bytes_to_coordinator: list[int] = field(default_factory=list)
+
+
+class Team:
+    """As a context manager, it tells every agent how the run ended, whatever ended it."""
+
+    def __init__(self, links: AgentLinks, names: Sequence[str]) -> None:
+        self._links, self.names = links, names
+        self._blamed: tuple[BaseException, int, Stop] | None = None
+        self._clock = thread_time()
+        self.rounds: list[Round] = []
+
+    def send(self, requests: Sequence[Message]) -> None:
+        """Open a round with one request per region."""
+        seconds = thread_time() - self._clock
+        self.rounds.append(Round(type(requests[0]).__name__, seconds, self._links.send(requests)))
+        self._clock = thread_time()
+
+    def receive(self, kind: type[Reply], *others: type[Message]) -> list[Reply]:
+        """Close a round. Raises if an agent failed, or sent none of the given kinds of reply."""
+        self.rounds[-1].seconds_during = thread_time() - self._clock
+        replies, self.rounds[-1].bytes_to_coordinator = self._links.receive()
+        self._clock = thread_time()
+        for region, reply in enumerate(replies):
+            if type(reply) is kind or type(reply) in others:
+                continue
+            if isinstance(reply, Failed):
+                text = f"Region {self.names[region]} ended the run. {reply.reason}"
+                raise self.blame(error_for(reply.exit_code, text, relayed=True), region)
+            raise self.violation(region, f"it sent {type(reply).__name__} out of turn")
+        return cast("list[Reply]", replies)
+
+    def ask_all(self, request: Message, kind: type[Reply]) -> list[Reply]:
+        """A whole round with the same request to all."""
+        self.send([request] * len(self.names))
+        return self.receive(kind)
+
+    def violation(self, region: int, fault: str) -> ProtocolError:
+        """The error for a reply that cannot be right."""
+        return ProtocolError(f"Region {self.names[region]} broke the protocol: {fault}.")
+
+    def blame(
+        self, error: TieflowError, region: int, *, island: int = -1, reason: str | None = None
+    ) -> TieflowError:
+        """Leave it to a region's agent to tell of an error, as it alone knows the place."""
+        error.relayed = True
+        stop = Stop(error.exit_code, str(error) if reason is None else reason, True, island)
+        self._blamed = error, region, stop
+        return error
+
+    def __enter__(self) -> "Team":
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        stop = Stop(0, "", False, -1)
+        if error is not None:
+            reason = str(error) if isinstance(error, TieflowError) else "The coordinator failed."
+            stop = Stop(exit_code_of(error), reason, False, -1)
+        stops = [stop] * len(self.names)
+        if self._blamed is not None and self._blamed[0] is error:
+            stops[self._blamed[1]] = self._blamed[2]
+        self._links.stop(stops)
