@@ -11,9 +11,7 @@ from common.named_arrays import damage_reported, damaged
 from common.storage import region_path
 from common.text import read_text
 from launch.grids.folder import BOUNDARY_FILE, SUMMARY_FILE
-
-#: The newest version of `summary.json` that this release reads.
-SUMMARY_VERSION = 1
+from launch.summary import SUMMARY_VERSION
 
 _SOLVE_AGAIN = "Solve again with --out."
 

@@ -1,0 +1,66 @@
+"""The two ends of the MPI transport. The messages of a rank's agents travel together."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from common.codec import Message
+from common.messages import Stop
+from common.mpi.channel import Channel
+
+
+class MpiAgentLinks:
+    """`AgentLinks` to the ranks in `hosted`, which maps each to its regions; it may have none."""
+
+    def __init__(self, channel: Channel, hosted: Mapping[int, Sequence[int]]) -> None:
+        self._channel = channel
+        self._hosted = {rank: regions for rank, regions in hosted.items() if regions}
+        self._idle = [rank for rank, regions in hosted.items() if not regions]
+        self._count = sum(map(len, hosted.values()))
+        self._replies_due = self._broken = False
+
+    def send(self, requests: Sequence[Message]) -> list[int]:
+        """Send each rank its agents' requests."""
+        sizes = [0] * self._count
+        for rank, regions in self._hosted.items():
+            sent = self._channel.send(rank, [requests[region] for region in regions])
+            for region, size in zip(regions, sent, strict=True):
+                sizes[region] = size
+        self._replies_due = True
+        return sizes
+
+    def receive(self) -> tuple[list[Message], list[int]]:
+        """Wait for every rank's replies."""
+        replies: list[Any] = [None] * self._count
+        sizes = [0] * self._count
+        self._broken = True
+        for rank, parcel in self._channel.receive(self._hosted).items():
+            for region, reply, size in zip(self._hosted[rank], *parcel, strict=True):
+                replies[region], sizes[region] = reply, size
+        self._replies_due = self._broken = False
+        return replies, sizes
+
+    def stop(self, stops: Sequence[Stop]) -> None:
+        """Tell all ranks, unless one is lost: then only aborting the job can end it."""
+        if self._broken:
+            return
+        if self._replies_due:
+            self.receive()
+        self.send(stops)
+        for rank in self._idle:
+            self._channel.send(rank, [stops[0]._replace(yours=False)])
+        self._channel.flush()
+
+
+class MpiCoordinatorLink:
+    """`CoordinatorLink` to the rank that coordinates."""
+
+    def __init__(self, channel: Channel, rank: int = 0) -> None:
+        self._channel, self._rank = channel, rank
+
+    def receive(self) -> list[Message]:
+        """Wait longer than the coordinator would, so that it is the one to name a lost rank."""
+        return self._channel.receive([self._rank], 2 * self._channel.timeout)[self._rank][0]
+
+    def send(self, replies: Sequence[Message]) -> None:
+        """Send the replies."""
+        self._channel.send(self._rank, replies)

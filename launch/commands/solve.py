@@ -1,0 +1,56 @@
+"""Solve a power flow, in one process or under mpirun."""
+
+import argparse
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from common.errors import InputError
+from launch.arguments import add_grid, add_options, add_timeout, given_options
+from launch.console import JsonConsole, TextConsole
+from launch.job import Job, Observer
+from launch.ranks import run_job
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add_grid(parser)
+    parser.add_argument("--out", type=Path, metavar="DIR", help="folder for the results")
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    parser.add_argument("--json", action="store_true", help="print the summary alone, as JSON")
+    parser.add_argument(
+        "--deviation",
+        action="store_true",
+        help="record each iterate's distance from the centralized solution; every agent's rank "
+        "then opens the whole grid",
+    )
+    add_timeout(parser)
+    add_options(parser)
+
+
+def run_on_ranks(parse: Callable[[], argparse.Namespace], comm: "Intracomm | None") -> None:
+    """Do this rank's share of the job."""
+    parse = cache(parse)
+
+    def job() -> Job:
+        given = parse()
+        return Job(
+            grid=given.grid,
+            regions=given.regions,
+            settings=given_options(given),
+            out=given.out,
+            overwrite=given.overwrite,
+            timeout=given.timeout,
+            deviation=given.deviation,
+        )
+
+    observer: Observer = TextConsole()
+    with suppress(InputError):  # `job` raises it again
+        if parse().json:
+            observer = JsonConsole()
+    run_job(job, comm, observer)

@@ -1,0 +1,96 @@
+"""What a run prints: a line per iteration and a summary for an engineer, or JSON alone."""
+
+import json
+import sys
+from typing import Any
+
+from common.errors import printable
+from coordinator.progress import Progress
+from launch.grids import Grid
+from launch.job import Observer
+
+
+def _counted(count: int, thing: str, plural: str = "s") -> str:
+    return f"{count:,} {thing}{plural * (count != 1)}"
+
+
+def _size(count: int) -> str:
+    return f"{count / 1e6:,.1f} MB" if count >= 1e6 else f"{count / 1e3:,.1f} kB"
+
+
+def _say(text: str) -> None:
+    sys.stdout.write(printable(text) + "\n")
+    sys.stdout.flush()
+
+
+class JsonConsole(Observer):
+    """Standard output is the summary alone."""
+
+    def summarized(self, summary: dict[str, Any]) -> None:
+        """Print it as one object, and its warnings to standard error."""
+        print(json.dumps(summary, allow_nan=False), flush=True)
+        for warning in summary["warnings"]:
+            print(f"Warning: {warning}", file=sys.stderr, flush=True)
+
+
+class TextConsole(Observer):
+    """Prints for a person."""
+
+    _local_steps = False
+
+    def opened(self, grid: Grid, ranks: int) -> None:
+        """Say what is being solved."""
+        counts = (len(grid.sizes), "region"), (len(grid.boundary), "tie"), (ranks, "rank")
+        _say(f"{grid.name}: {', '.join(_counted(*each) for each in counts)}")
+
+    def iterated(self, progress: Progress) -> None:
+        """Print the iteration's line."""
+        if progress.iteration == 1:
+            _say("\niteration   mismatch     primal       dual")
+        note = "   without local steps" if self._local_steps and not progress.local_steps else ""
+        self._local_steps |= progress.local_steps
+        measures = (progress.mismatch, progress.primal, progress.dual)
+        _say(f"{progress.iteration:9}" + "".join(f"{each:11.2e}" for each in measures) + note)
+
+    def summarized(self, summary: dict[str, Any]) -> None:
+        """Print the summary. The error tells of a run that did not converge."""
+        if summary["converged"]:
+            _say("\n".join(["", *_overview(summary), "", *_regions(summary["per_region"])]))
+        for warning in summary["warnings"]:
+            _say(f"\nWarning: {warning}")
+
+
+def _overview(summary: dict[str, Any]) -> list[str]:
+    violations = (
+        _counted(summary["voltage_violations"], "bus voltage"),
+        _counted(summary["overloads"], "branch rating"),
+        _counted(summary["reactive_violations"], "reactive limit"),
+    )
+    rows = {
+        "Size": f"{_counted(summary['buses'], 'bus', 'es')}, dimension {summary['dimension']:,}",
+        "Voltage": f"{summary['vm_min']:.4f} to {summary['vm_max']:.4f} p.u.",
+        "Losses": f"{summary['loss_mw']:,.3f} MW",
+        "Violations": ", ".join(violations),
+        "Time": f"{1e3 * summary['seconds']['solve']:,.1f} ms to solve",
+        "Sent": f"{_size(summary['bytes_to_coordinator'])} to the coordinator, "
+        f"{_size(summary['bytes_to_agents'])} to the agents",
+    }
+    if summary["options"]["q_limits"]:
+        rows["Q limits"] = f"{_counted(summary['limited_buses'], 'PV bus', 'es')} turned PQ"
+    return [
+        f"Converged in {_counted(summary['iterations'], 'iteration')}, "
+        f"to a mismatch of {summary['max_mismatch']:.1e} p.u.",
+        *(f"  {label:12}{text}" for label, text in rows.items()),
+    ]
+
+
+def _regions(regions: list[dict[str, Any]]) -> list[str]:
+    width = min(max(len("region"), *(len(region["name"]) for region in regions)), 30)
+    return [
+        f"{'region':{width}}    buses   vm min   vm max   losses MW   net export MW",
+        *(
+            f"{each['name']:{width}}{each['buses']:9,}{each['vm_min']:9.4f}{each['vm_max']:9.4f}"
+            f"{each['loss_mw']:12,.2f}{each['export_mw']:16,.2f}"
+            for each in regions
+        ),
+    ]

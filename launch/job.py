@@ -1,0 +1,76 @@
+"""What a user asks for, from the command line or from Python, and what comes of it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from agents.results import RegionResult
+from common.errors import InputError
+from common.options import Options
+from coordinator.progress import Progress
+from launch.grids import Grid, GridChoice, RegionsChoice
+
+DEFAULT_TIMEOUT = 60.0
+
+
+class Observer:
+    """Sees a run on the coordinator's rank as it happens. This one looks away."""
+
+    def opened(self, grid: Grid, ranks: int) -> None:
+        """The regions and ties are known."""
+
+    def iterated(self, progress: Progress) -> None:
+        """An iteration is done."""
+
+    def summarized(self, summary: dict[str, Any]) -> None:
+        """The run is over, converged or not."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """One power flow, as one rank was asked for it."""
+
+    grid: GridChoice
+    regions: RegionsChoice | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)  #: the options that were given
+    out: Path | None = None
+    overwrite: bool = False
+    timeout: float = DEFAULT_TIMEOUT
+    deviation: bool = False  #: solve centrally too, and record each iterate's distance from that
+
+    def __post_init__(self) -> None:
+        if not self.timeout > 0:
+            raise InputError(f"--timeout must be a positive number of seconds, not {self.timeout}.")
+
+    @property
+    def options(self) -> Options:
+        """The settings, with defaults for the rest."""
+        return Options.named(dict(self.settings))
+
+
+#: Gives a rank's job. It is called where an error in it can still reach the other ranks.
+JobSource = Callable[[], Job]
+
+
+@dataclass(frozen=True)
+class Result:
+    """A converged power flow. Each rank gets the whole summary, and its own agents' regions."""
+
+    summary: dict[str, Any]  #: the contents of summary.json
+    regions: dict[str, RegionResult]  #: by name, with the tables `bus`, `gen`, `branch` and `tie`
+
+    @property
+    def converged(self) -> bool:
+        """Always true: a solve that does not converge raises NotConvergedError."""
+        return bool(self.summary["converged"])
+
+    @property
+    def iterations(self) -> int:
+        """How many local steps each agent took."""
+        return int(self.summary["iterations"])
+
+    @property
+    def max_mismatch(self) -> float:
+        """The largest power mismatch left at any bus, in p.u."""
+        return float(self.summary["max_mismatch"])

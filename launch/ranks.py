@@ -1,0 +1,193 @@
+"""A job over MPI: rank 0 coordinates, and the other ranks host the agents.
+
+Whatever fails, and wherever, all ranks raise. On one of them the error is not `relayed`.
+"""
+
+import json
+import math
+import os
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.region import Region
+from agents.region_file import read_region, region_from_bytes, region_to_bytes
+from common.codec import Message, message
+from common.errors import InputError, TieflowError, error_for, exit_code_of
+from common.messages import Failed, Stop
+from common.mpi.channel import Channel, SilentRankError
+from common.mpi.links import MpiAgentLinks, MpiCoordinatorLink
+from common.transport import serve
+from launch.grids import Grid, is_whole_grid, open_grid
+from launch.job import DEFAULT_TIMEOUT, Job, JobSource, Observer, Result
+from launch.placement import Assignment, Claim, Seat, assignments, claim, deal
+from launch.solving import host_agents, lead, open_job, results_of, solve_alone
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+@message(22)
+class Part(NamedTuple):
+    """One region of a whole grid, which rank 0 hands out and does not keep."""
+
+    data: NDArray[np.uint8]
+
+
+def run_job(source: JobSource, comm: "Intracomm | None", observer: Observer) -> Result:
+    """Do this rank's share. Only rank 0's result has the summary."""
+    if comm is None or comm.size == 1:
+        job = source()
+        grid = open_job(job)
+        observer.opened(grid, 1)
+        return solve_alone(job, grid, observer)
+    channel = Channel(comm, DEFAULT_TIMEOUT)
+    return _coordinate(source, channel, observer) if comm.rank == 0 else _host(source, channel)
+
+
+def _coordinate(source: JobSource, channel: Channel, observer: Observer) -> Result:
+    others = range(1, channel.comm.size)
+    claims: list[Any] = []
+    try:
+        try:
+            job = source()
+            channel.timeout = job.timeout
+            grid = open_job(job)
+        finally:
+            parcels = channel.receive(others)
+            claims = [claim(), *(parcels[rank][0][0] for rank in others)]
+        for rank in others:
+            if isinstance(claims[rank], Failed):
+                raise error_for(claims[rank].exit_code, f"Rank {rank} failed.", relayed=True)
+        observer.opened(grid, channel.comm.size)
+        if job.options.algorithm == "centralized":
+            for rank in others:
+                channel.send(rank, [assignments(claims, {}, (), ())[rank]])
+            result = solve_alone(job, grid, observer)
+            _stop_all(channel, None, claims)
+            return result
+        hosted = _place(grid, claims)
+        parts = _parts(job, grid, claims, hosted)
+    except SilentRankError:
+        raise
+    except Exception as error:
+        _stop_all(channel, error, claims)
+        raise
+
+    names = grid.boundary.names
+    grid = Grid(grid.name, grid.boundary, grid.sizes, _handed_out)
+    seats = assignments(claims, hosted, names, grid.sizes)
+    channel.describe = lambda rank: _describe(rank, [names[region] for region in hosted[rank]])
+    ranks = {region: rank for rank, regions in hosted.items() for region in regions}
+    with Seat(channel, seats[0]):
+        for rank in others:
+            channel.send(rank, [seats[rank], *parts.pop(rank)])
+        links = MpiAgentLinks(channel, hosted)
+        return Result(lead(job, grid, links, [ranks[each] for each in sorted(ranks)], observer), {})
+
+
+def _handed_out(region: int) -> Region:
+    raise TieflowError("The coordinator holds no region.")
+
+
+def _describe(rank: int, names: Sequence[str]) -> str:
+    return f"rank {rank} (region{'s' * (len(names) != 1)} {', '.join(names) or 'none'})"
+
+
+def _stop_all(channel: Channel, error: Exception | None, claims: Sequence[Message]) -> None:
+    """End the other ranks before they have agents. The first that failed may tell why."""
+    failed = [rank for rank, each in enumerate(claims) if isinstance(each, Failed)]
+    speaker = failed[0] if failed and isinstance(error, TieflowError) and error.relayed else 0
+    code = 0 if error is None else exit_code_of(error)
+    for rank in range(1, channel.comm.size):
+        channel.send(rank, [Stop(code, str(error or ""), rank == speaker, -1)])
+    channel.flush()
+
+
+def _place(grid: Grid, claims: Sequence[Claim]) -> dict[int, list[int]]:
+    """A rank with a region file gets that region. The others share the rest by size."""
+    numbers = {name: number for number, name in enumerate(grid.boundary.names)}
+    hosted = {}
+    for rank, each in enumerate(claims):
+        if each.region and each.region not in numbers:
+            raise InputError(
+                f"Rank {rank} has the file of region {each.region}, which "
+                + (
+                    "another rank has too."
+                    if each.region in grid.boundary.names
+                    else f"{grid.name} lacks."
+                )
+            )
+        if each.region:
+            hosted[rank] = [numbers.pop(each.region)]
+    free = [rank for rank in range(1, len(claims)) if rank not in hosted]
+    if numbers and not free:
+        raise InputError(f"No rank has region {next(iter(numbers))}. Add a rank with its file.")
+    return hosted | deal({number: grid.sizes[number] for number in numbers.values()}, free)
+
+
+def _parts(
+    job: Job, grid: Grid, claims: Sequence[Claim], hosted: dict[int, list[int]]
+) -> dict[int, list[Part]]:
+    whole = is_whole_grid(job.grid)
+    return {
+        rank: [
+            Part(np.frombuffer(region_to_bytes(grid.load(region)), np.uint8))
+            for region in (regions if whole and not claims[rank].region else ())
+        ]
+        for rank, regions in hosted.items()
+    }
+
+
+def _host(source: JobSource, channel: Channel) -> Result:
+    channel.describe = lambda rank: "the coordinator (rank 0)"
+    link, failure, own = MpiCoordinatorLink(channel), None, None
+    try:
+        job = source()
+        channel.timeout = job.timeout
+        own = _own_region(job)
+        link.send([claim("" if own is None else own.name)])
+    except Exception as error:
+        failure = error
+        link.send([Failed(exit_code_of(error), "")])
+
+    first, *parts = link.receive()
+    agents = []
+    if isinstance(first, Assignment) and len(first.regions):
+        agents = host_agents(job, [lambda: own] if own else _loaders(job, first, parts))
+        with Seat(channel, first):
+            serve(link, agents)
+    else:
+        if isinstance(first, Assignment):  # this rank is idle, and the others watch the time
+            first = channel.receive([0], math.inf)[0][0][0]
+        assert isinstance(first, Stop)
+        if first.exit_code:
+            if first.yours and failure is not None:
+                raise failure
+            raise error_for(first.exit_code, first.reason, relayed=True)
+    return Result({}, results_of(agents))
+
+
+def _own_region(job: Job) -> Region | None:
+    """The region in this rank's GRID, if that is a region file."""
+    if isinstance(job.grid, str | os.PathLike) and Path(job.grid).suffix.lower() == ".h5":
+        return read_region(Path(job.grid))
+    return None
+
+
+def _loaders(job: Job, assignment: Assignment, parts: Sequence[Any]) -> list[Callable[[], Region]]:
+    if parts:
+        return [partial(region_from_bytes, part.data.tobytes()) for part in parts]
+    opened = cache(partial(open_grid, job.grid, job.regions))
+
+    def load(name: str) -> Region:
+        grid = opened()
+        if name not in grid.boundary.names:
+            raise InputError(f"{grid.name} has no region {name}, which the coordinator's grid has.")
+        return grid.load(grid.boundary.names.index(name))
+
+    return [partial(load, name) for name in json.loads(assignment.names)]

@@ -1,0 +1,111 @@
+"""A job in the processes that do it: the agents that one hosts, and the coordinator's side."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+from agents.agent import Agent
+from agents.network import Network
+from agents.region import Region
+from agents.results import RegionResult
+from common.arrays import Floats
+from common.options import Options
+from common.transport import AgentLinks, InProcess
+from coordinator.run import Run, coordinate, divergence
+from coordinator.team import Team
+from launch import output
+from launch.grids import Grid, open_grid
+from launch.job import Job, Observer, Result
+from launch.summary import summarize
+
+
+def open_job(job: Job) -> Grid:
+    """On the coordinator's rank: check the options and the output folder, and open the grid."""
+    job.options  # noqa: B018 (raises for options that cannot work)
+    grid = open_grid(job.grid, job.regions)
+    if job.out is not None:
+        output.check_target(job.out, list(grid.boundary.names), overwrite=job.overwrite)
+    return grid
+
+
+def host_agents(job: Job, loaders: Sequence[Callable[[], Region]]) -> list[Agent]:
+    """An agent for each loader, which writes its own result if the job has an output folder."""
+
+    def load(loader: Callable[[], Region]) -> Region:
+        region = loader()
+        if job.out is not None:
+            output.check_target(job.out, [region.name], overwrite=job.overwrite)
+        if job.deviation:
+            solved_centrally()
+        return region
+
+    @cache
+    def solved_centrally() -> Any:
+        from launch.centralized import Centralized
+
+        given = job.options
+        options = Options("centralized", start=given.start, q_limits=given.q_limits, tol=given.tol)
+        # One more iteration than the tolerance asks for would be lost in round-off at times, so
+        # the tighter solve is tried first.
+        for tol in (given.tol / 100, given.tol):
+            central = Centralized(open_grid(job.grid, job.regions), replace(options, tol=tol))
+            if central.error is None:
+                return central
+        raise central.error or AssertionError
+
+    def optimum(network: Network) -> Floats:
+        state: Floats = solved_centrally().optimum(network)
+        return state
+
+    store = None if job.out is None else output.result_writer(job.out)
+    return [
+        Agent(partial(load, loader), store, job.settings, optimum if job.deviation else None)
+        for loader in loaders
+    ]
+
+
+def results_of(agents: Sequence[Agent]) -> dict[str, RegionResult]:
+    """The results of agents that have finished, by region."""
+    return {agent.region.name: agent.result for agent in agents if agent.result is not None}
+
+
+def lead(
+    job: Job, grid: Grid, links: AgentLinks, ranks: Sequence[int], observer: Observer
+) -> dict[str, Any]:
+    """Coordinate the agents behind the links, and return the summary. `ranks` is per region."""
+    with Team(links, grid.boundary.names) as team:
+        run = coordinate(team, grid.boundary, job.options, observer.iterated)
+        summary = _conclude(job, grid, run, ranks, observer)
+        if not run.outcome.converged:
+            raise divergence(team, run.outcome)
+    return summary
+
+
+def solve_alone(job: Job, grid: Grid, observer: Observer) -> Result:
+    """Do all of a job in this process."""
+    ranks = [0] * len(grid.sizes)
+    if job.options.algorithm != "centralized":
+        agents = host_agents(job, [partial(grid.load, number) for number in range(len(ranks))])
+        return Result(lead(job, grid, InProcess(agents), ranks, observer), results_of(agents))
+
+    from launch.centralized import Centralized
+
+    central = Centralized(grid, job.options, observer.iterated)
+    if job.out is not None:
+        for result in central.results:
+            output.result_writer(job.out)(result)
+    summary = _conclude(replace(job, deviation=False), grid, central.run, ranks, observer)
+    if central.error is not None:
+        raise central.error
+    return Result(summary, {result.region.name: result for result in central.results})
+
+
+def _conclude(
+    job: Job, grid: Grid, run: Run, ranks: Sequence[int], observer: Observer
+) -> dict[str, Any]:
+    summary = summarize(grid.name, grid.boundary, job.options, run, ranks, deviation=job.deviation)
+    if job.out is not None:
+        output.write_summary(job.out, summary)
+    observer.summarized(summary)
+    return summary
