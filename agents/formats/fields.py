@@ -112,6 +112,8 @@ def _table(value: Any, name: str, source: str) -> Floats:
 
 def _numbers(value: Any) -> np.ndarray[Any, Any] | None:
     """`value` as an array of any numeric type, if it is one."""
+    if value is None:
+        return None
     try:
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
         if array.dtype.kind == "O" and not any(isinstance(cell, str) for cell in array.flat):

@@ -20,7 +20,13 @@ _LOADING_COST = 1_000_000
 
 def read_case(path: Path) -> Case:
     """The checked case in a MATPOWER `.m` or `.mat` file."""
-    return _read(path, Budget(), ())
+    try:
+        return _read(path, Budget(), ())
+    except MemoryError:
+        raise InputError(
+            f"{path}: there is not enough memory to read the file. "
+            "Split the grid into regions, with a file for each."
+        ) from None
 
 
 def write_case(case: Case, path: Path, name: str | None = None) -> None:

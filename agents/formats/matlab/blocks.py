@@ -85,13 +85,15 @@ def _read_numbers(run: str, first_line: int) -> Block | None:
         if re.search(_EMPTY_CELL, run):
             return None
         run = run.replace(",", " ")
-    rows, lines = [], []
-    for line, text in enumerate(run.split("\n"), first_line):
-        for row in text.split(";"):
-            if row and not row.isspace():
-                rows.append(row)
-                lines.append(line)
+    run = run.replace(";\n", "\n")
+    rows = run.replace(";", "\n").split("\n")
+    filled = np.fromiter(map(bool, map(str.strip, rows)), dtype=bool, count=len(rows))
+    lines = np.arange(first_line, first_line + len(rows) - run.count(";"))
+    if len(lines) < len(rows):
+        lines = lines.repeat([line.count(";") + 1 for line in run.split("\n")])
+    if not filled.any():
+        return None
     try:
-        return Block(np.loadtxt(rows, ndmin=2, comments=None), np.array(lines)) if rows else None
+        return Block(np.loadtxt(rows, ndmin=2, comments=None), lines[filled])
     except ValueError:
         return None

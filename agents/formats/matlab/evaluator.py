@@ -21,6 +21,7 @@ from agents.formats.matlab.syntax import (
 from agents.formats.matlab.values import (
     Value,
     as_array,
+    as_number,
     as_text,
     duplicate,
     empty,
@@ -177,7 +178,7 @@ class Evaluator:
 
     def _require_single_struct(self, step: Step) -> None:
         for subscript in self._subscripts({}, step):
-            if shape_of(subscript) != (1, 1) or as_array(subscript).item() != 1:
+            if shape_of(subscript) != (1, 1) or as_number(subscript) != 1:
                 raise unsupported("an array of structs")
 
     def _subscripts(self, indexed: Value, step: Step) -> list[Value]:
