@@ -43,7 +43,11 @@ class Schedule:
         return np.bincount(self.node, values, self.network.core).astype(float, copy=False)
 
     def start(self, *, flat: bool) -> Floats:
-        """The first state. Copies, and powers that are unknown, are still to be set."""
+        """The first state, but for the copies.
+
+        Unknown powers start as the generator table has them. Fitting them to the start voltages
+        instead makes them huge where set points differ from those, and (14) then clings to them.
+        """
         core = self.network.core
         state = np.zeros((len(self.types), 4))
         state[:, VM] = 1

@@ -77,8 +77,10 @@ class Subproblem:
         """Move to the next z, take the local step, and report the sensitivities at x."""
         self._clock = thread_time()
         z = self._move(request)
+        if request.stage < Stage.ANGLES <= self._stage:  # the warm-up leaves the powers aside
+            z = self.balanced(z)
         if request.mark:
-            z = self._marked = self.balanced(z)
+            self._marked = z
         if request.reuse and (self._x is None or (request.stage != self._stage < Stage.ANGLES)):
             raise ProtocolError("there are no factors to reuse")
         self._x, self._stage = None, request.stage
