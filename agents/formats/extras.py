@@ -1,6 +1,6 @@
 """The fields that the solver does not use, brought into the four forms of `Extra`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -23,14 +23,6 @@ def to_extras(fields: Mapping[Any, Any], source: str) -> dict[str, Extra]:
             f"{source}: structs or cell arrays nest more than {MAX_EXPRESSION_DEPTH} deep. "
             "Flatten them, or remove them from the case."
         ) from None
-
-
-def map_cells(convert: Callable[[Extra], Any], rows: list[list[Extra]]) -> np.ndarray[Any, Any]:
-    """A cell array as a two-dimensional array of objects, with each cell converted."""
-    cells = np.empty((len(rows), len(rows[0]) if rows else 0), dtype=object)
-    for row, column in np.ndindex(cells.shape):
-        cells[row, column] = convert(rows[row][column])
-    return cells
 
 
 def _convert(value: Any, depth: int) -> "Extra | None":
@@ -94,7 +86,7 @@ def _cells(rows: list[Any], depth: int) -> list[list[Extra]]:
 
 def _from_sparse(matrix: Any) -> Any:
     """The dense matrix or, where that is too large, the arguments of MATLAB's `sparse`."""
-    if np.prod(matrix.shape, dtype=float) <= MAX_ARRAY_ELEMENTS:
+    if np.prod(np.maximum(matrix.shape, 1), dtype=float) <= MAX_ARRAY_ELEMENTS:
         return matrix.toarray()
     entries = matrix.tocoo()
     rows, columns = entries.shape

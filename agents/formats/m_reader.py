@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from agents.case import Case, Extra
-from agents.formats.extras import map_cells
 from agents.formats.fields import case_from_fields, choose_case, fields_of
 from agents.formats.matlab.budget import Budget
 from agents.formats.matlab.errors import ScriptError
@@ -82,4 +81,7 @@ def _to_struct(fields: dict[str, Extra]) -> dict[str, Value]:
 def _to_value(extra: Extra) -> Value:
     if isinstance(extra, dict):
         return _to_struct(extra)
-    return map_cells(_to_value, extra) if isinstance(extra, list) else extra
+    if not isinstance(extra, list):
+        return extra
+    cells = np.fromiter((_to_value(cell) for row in extra for cell in row), dtype=object)
+    return cells.reshape(len(extra), len(extra[0]) if extra else 0)

@@ -1,17 +1,15 @@
 """Reading and writing a case as a MAT-file."""
 
-import warnings
 from collections.abc import Mapping
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from agents.case import Case, Extra
-from agents.formats.extras import map_cells
 from agents.formats.fields import case_from_fields, choose_case
-from agents.formats.names import with_valid_names
+from agents.formats.mat_limits import Allowance
+from agents.formats.mat_v5 import dump_v5, load_v5
 from common.errors import InputError
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -25,10 +23,7 @@ def read_mat(data: bytes, source: str) -> Case:
 
 def write_mat(fields: Mapping[str, Extra], path: Path) -> None:
     """Write `fields` as the struct `mpc`, in the format that MATLAB calls -v7."""
-    from scipy.io import savemat
-
-    with path.open("wb") as file:
-        savemat(file, {"mpc": _to_scipy(dict(fields))}, long_field_names=True, do_compression=True)
+    path.write_bytes(dump_v5("mpc", dict(fields)))
 
 
 def _load(data: bytes, source: str) -> dict[str, Any]:
@@ -37,49 +32,19 @@ def _load(data: bytes, source: str) -> dict[str, Any]:
             f"{source}: this is not a MAT-file but one of Octave's own formats, or plain HDF5. "
             "In Octave, save it with: save -v7 FILE.mat mpc"
         )
+    allowance = Allowance(source, len(data))
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with np.errstate(all="ignore"):
             if data.startswith(_HDF5_SIGNATURE, _V73_HEADER_BYTES):
                 from agents.formats.mat_v73 import load_v73
 
-                return load_v73(data, source)
-            return _load_v5(data)
+                return load_v73(data, allowance)
+            return load_v5(data, allowance)
     except (InputError, ImportError):
         raise
-    except Exception as error:  # on damaged files, SciPy and h5py raise errors of many classes
+    except Exception as error:  # on damaged files, zlib, NumPy and h5py raise many classes
+        cause = str(error) or "a part is missing"
         raise InputError(
-            f"{source}: this is not a MAT-file, or it is damaged ({error}). "
+            f"{source}: this is not a MAT-file, or it is damaged ({cause}). "
             "Save it again in MATLAB or Octave with: save -v7 FILE.mat mpc"
         ) from None
-
-
-def _load_v5(data: bytes) -> dict[str, Any]:
-    from scipy.io import loadmat
-
-    variables = loadmat(BytesIO(data))
-    return {name: _from_scipy(value) for name, value in variables.items() if name[:2] != "__"}
-
-
-def _from_scipy(value: Any) -> Any:
-    """`value` with structs as dicts, text as `str` and MATLAB's objects as `None`."""
-    if type(value) is not np.ndarray:
-        return value if hasattr(value, "toarray") else None
-    if value.dtype.kind == "U":
-        rows = [str(row) for row in value.flat] or [""]
-        return rows[0] if len(rows) == 1 else [row.rstrip() for row in rows]
-    if value.dtype.kind not in "OV":
-        return value
-    if value.shape == (1, 1) and value.dtype.kind == "O" and value[0, 0] is None:
-        return {}  # how SciPy gives a struct without fields
-    cells = np.empty(value.shape, dtype=object)
-    for position, item in np.ndenumerate(value):
-        names = value.dtype.names
-        cells[position] = {n: _from_scipy(item[n]) for n in names} if names else _from_scipy(item)
-    return cells.item() if value.dtype.names and value.size == 1 else cells
-
-
-def _to_scipy(value: Extra) -> Any:
-    if isinstance(value, dict):
-        return {key: _to_scipy(item) for key, item in with_valid_names(value).items()}
-    return map_cells(_to_scipy, value) if isinstance(value, list) else value

@@ -6,19 +6,13 @@ from typing import Any
 import h5py
 import numpy as np
 
-from common.errors import InputError
-from common.limits import MAX_ARRAY_ELEMENTS, MAX_EXPRESSION_DEPTH
-
-#: Compression is the only reason for a file to hold more elements than bytes.
-_ELEMENTS_PER_BYTE = 100
-#: What opening an object counts as, so that references that branch and rejoin come to an end.
-_ELEMENTS_PER_OBJECT = 200
+from agents.formats.mat_limits import Allowance, checked_sparse
 
 
-def load_v73(data: bytes, source: str) -> dict[str, Any]:
+def load_v73(data: bytes, allowance: Allowance) -> dict[str, Any]:
     """The file's variables, with structs as dicts, text as `str` and MATLAB's objects as `None`."""
     with h5py.File(BytesIO(data), "r") as file:
-        reader = _Reader(file, source, MAX_ARRAY_ELEMENTS + _ELEMENTS_PER_BYTE * len(data))
+        reader = _Reader(file, allowance)
         return {name: reader.value(node, 0) for name, node in _members(file).items()}
 
 
@@ -32,18 +26,12 @@ def _members(group: h5py.Group) -> dict[str, Any]:
 
 
 class _Reader:
-    def __init__(self, file: h5py.File, source: str, elements: int) -> None:
+    def __init__(self, file: h5py.File, allowance: Allowance) -> None:
         self._file = file
-        self._source = source
-        self._elements_left = elements
+        self._allowance = allowance
 
     def value(self, node: Any, depth: int) -> Any:
-        self._elements_left -= _ELEMENTS_PER_OBJECT
-        if depth > MAX_EXPRESSION_DEPTH:
-            raise InputError(
-                f"{self._source}: structs or cell arrays nest more than {MAX_EXPRESSION_DEPTH} "
-                "deep. Flatten them, or remove them from the case."
-            )
+        self._allowance.open_object(depth)
         kind = node.attrs.get("MATLAB_class", "")
         kind = kind.decode() if isinstance(kind, bytes) else kind
         if kind == "function_handle" or "MATLAB_object_decode" in node.attrs:
@@ -54,7 +42,8 @@ class _Reader:
             return self._struct(node, depth)
         array = self._array(node)
         if node.attrs.get("MATLAB_empty", 0):  # the data are then the dimensions
-            shape = array.ravel().astype(int) if not array.all() else (0, 0)
+            shape = tuple(array.ravel().tolist()) if not array.all() else (0, 0)
+            self._allowance.spend_shape(shape)
             return {"char": "", "struct": {}, "cell": np.empty((0, 0), object)}.get(
                 kind, np.zeros(shape)
             )
@@ -72,12 +61,9 @@ class _Reader:
         return array
 
     def _array(self, node: h5py.Dataset) -> Any:
-        self._elements_left -= node.size * max(node.dtype.itemsize // 8, 1)
-        if self._elements_left < 0 or node.external or node.is_virtual:
-            raise InputError(
-                f"{self._source}: {node.name} claims more data than the file holds. "
-                "Save the case again, without its other variables."
-            )
+        if node.external or node.is_virtual:
+            raise ValueError(f"{node.name} is stored in another file")
+        self._allowance.spend_shape((*node.shape, node.dtype.itemsize // 8))
         array = np.asarray(node[()]).T
         return array["real"] + 1j * array["imag"] if array.dtype.names else array
 
@@ -98,14 +84,10 @@ class _Reader:
         return structs
 
     def _sparse(self, group: h5py.Group) -> Any:
-        from scipy.sparse import csc_array
-
         members = _members(group)
         starts = self._array(members["jc"]).ravel()
         shape = (int(group.attrs["MATLAB_sparse"]), len(starts) - 1)
         if "data" not in members:
-            return csc_array(shape)
+            return checked_sparse(np.zeros(0), np.zeros(0), starts, shape)
         values, rows = (self._array(members[name]).ravel() for name in ("data", "ir"))
-        matrix = csc_array((values, rows.astype(np.int64), starts.astype(np.int64)), shape=shape)
-        matrix.check_format()
-        return matrix
+        return checked_sparse(values, rows, starts, shape)

@@ -45,3 +45,10 @@ def test_nesting_up_to_the_limit_and_long_sums_are_read(read, two_areas):
     nested = "[1 * " * MAX_EXPRESSION_DEPTH + "7" + "]" * MAX_EXPRESSION_DEPTH
     case = read(f"{two_areas}mpc.a = {nested};\nmpc.b = {' + '.join(['1'] * 3000)};")
     assert case.extras == {"a": 7, "b": 3000}
+
+
+@pytest.mark.parametrize("form", ["mpc.x = [mpc.x; {}];", "mpc.x(end + 1, :) = [{}];"])
+def test_building_a_table_row_by_row_is_linear(read, two_areas, monkeypatch, form):
+    monkeypatch.setattr(budget, "MAX_WORK", 0)  # leaves the share of the file's size
+    rows = "".join(form.format(f"{row} " * 13) for row in range(2000))
+    assert read(f"{two_areas}mpc.x = [];{rows}").extras["x"][:, 12].tolist() == list(range(2000))

@@ -1,10 +1,13 @@
+import random
+from dataclasses import replace
+
 import h5py
 import numpy as np
 import pytest
-from scipy.io import savemat
+from scipy.io import loadmat, savemat
 from scipy.sparse import csc_array
 
-from agents.formats import read_case
+from agents.formats import read_case, write_case
 from common.errors import InputError
 from tests.formats.compare import assert_same, assert_same_tables
 
@@ -98,6 +101,31 @@ def test_a_cut_file_is_refused(tmp_path, fields, save, kept):
         read_case(path)
 
 
+def test_changed_bytes_give_a_case_or_a_message(tmp_path, fields):
+    path = tmp_path / "grid.mat"
+    others = {"names": np.array([["a"], ["b"]], dtype=object), "A": csc_array(np.eye(2))}
+    savemat(path, {"mpc": fields | others})
+    whole, rng, refused = path.read_bytes(), random.Random(0), 0
+    for _ in range(1000):
+        data = bytearray(whole)
+        data[rng.randrange(len(data))] = rng.randrange(256)
+        path.write_bytes(data)
+        try:
+            read_case(path)
+        except InputError:
+            refused += 1
+    assert 100 < refused < 900
+
+
+def test_scipy_reads_what_is_written(tmp_path, plain):
+    extras = {"names": [["Süd", "b"], ["c", "d"]], "user": {"x": np.array([[1.0, 2], [3, 4]])}}
+    write_case(replace(plain, extras=extras), tmp_path / "grid.mat")
+    mpc = loadmat(tmp_path / "grid.mat", simplify_cells=True)["mpc"]
+    np.testing.assert_array_equal(mpc["branch"], plain.branch)
+    assert mpc["names"].tolist() == extras["names"]
+    assert mpc["user"]["x"].tolist() == [[1, 2], [3, 4]]
+
+
 def test_octaves_text_format_is_refused_with_the_remedy(tmp_path):
     (tmp_path / "grid.mat").write_text("# Created by Octave 7.3.0\n# name: mpc\n")
     with pytest.raises(InputError, match="save -v7"):
@@ -114,5 +142,5 @@ def test_v73_loops_and_hollow_arrays_are_refused(tmp_path, fields):
     with h5py.File(path, "r+") as file:
         del file["mpc/self"]
         file.create_dataset("mpc/vast", (10**6, 10**6), float, chunks=True)
-    with pytest.raises(InputError, match="more data than the file holds"):
+    with pytest.raises(InputError, match="far more data"):
         read_case(path)

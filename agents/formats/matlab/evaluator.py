@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
+import numpy as np
+
 from agents.formats.matlab.budget import CELL_COST, OPERATION_COST, Budget
 from agents.formats.matlab.errors import TOO_DEEP, ScriptError, unsupported
 from agents.formats.matlab.indexing import remove, select, store
@@ -28,6 +30,7 @@ from agents.formats.matlab.values import (
     in_cell,
     is_cell,
     is_true,
+    lines_of,
     scalar,
     settle,
     shape_of,
@@ -87,6 +90,28 @@ class Evaluator:
         value = None if value is None else duplicate(value, self._budget, len(steps))
         old = self.variables.get(base.text, empty())
         self.variables[base.text] = self._updated(old, steps, value, line)
+
+    def append(self, target: Name | Access, brackets: Brackets, line: int) -> bool:
+        """Carry out `table = [table; rows]` without copying the table, if that is what this is."""
+        base, steps = (target, []) if isinstance(target, Name) else target
+        if brackets.is_cell or len(brackets.rows) < 2 or not isinstance(brackets.rows[0], Row):
+            return False
+        is_plain = all(step.kind == "." and isinstance(step.arguments[0], str) for step in steps)
+        if not is_plain or brackets.rows[0].elements != [target]:
+            return False
+        if not (isinstance(base, Name) and base.text in self.variables):
+            return False
+        old, new = self.value(target), self.value(Brackets(brackets.rows[1:], is_cell=False))
+        if not (isinstance(old, np.ndarray) and isinstance(new, np.ndarray)):
+            return False
+        if old.dtype != float or new.dtype != float or not 0 < old.shape[1] == new.shape[1]:
+            return False
+        below = Range(len(old) + 1.0, 1.0, float(len(old) + len(new)))
+        self.assign(Access(base, [*steps, Step("(", [below, Name(":")])]), new, line)
+        lines, new_lines = lines_of(self.value(target)), lines_of(new)
+        if lines is not None and new_lines is not None:
+            lines[len(old) :] = new_lines
+        return True
 
     def _named(self, name: str, outputs: int) -> list[Value]:
         if name in self.variables:

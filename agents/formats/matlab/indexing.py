@@ -16,6 +16,7 @@ from agents.formats.matlab.values import (
     empty,
     in_cell,
     is_cell,
+    lengthened,
     lines_of,
     spell_shape,
     with_lines,
@@ -185,6 +186,11 @@ def _grow(array: Array, least: tuple[int, int], budget: Budget, line: int) -> Ar
     rows, columns = max(least[0], array.shape[0]), max(least[1], array.shape[1])
     if (rows, columns) == array.shape:
         return array
+    if columns == array.shape[1] and array.dtype.kind == "f":
+        longer = lengthened(array, rows, budget)
+        if (lines := lines_of(longer)) is not None:
+            lines[len(array) :] = line
+        return longer
     budget.allocate(rows, columns, _GROWTH_COST)
     budget.spend((rows * columns - array.size) * (CELL_COST if is_cell(array) else 1))
     grown = np.zeros((rows, columns), dtype=array.dtype)

@@ -101,9 +101,12 @@ class _Frame:
 
     def _assign(self, assignment: Assignment) -> None:
         line, targets, expression = assignment
-        if len(targets) == 1 and isinstance(expression, Brackets) and expression == ([], False):
-            self._evaluator.assign(targets[0], None, line)
-            return
+        if len(targets) == 1 and isinstance(expression, Brackets):
+            if not expression.rows and not expression.is_cell:
+                self._evaluator.assign(targets[0], None, line)
+                return
+            if self._evaluator.append(targets[0], expression, line):
+                return
         values = self._evaluator.values(expression, len(targets))
         if len(values) < len(targets):
             raise ScriptError(

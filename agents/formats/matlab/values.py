@@ -24,6 +24,8 @@ class _Table(np.ndarray[Any, Any]):
     """A matrix that knows the line of each row. Arrays that NumPy derives from it do not."""
 
     lines: Numbers | None = None
+    #: The longer arrays of which this table and its lines are the start, if it has grown.
+    reserve: tuple[Array, Numbers] | None = None
 
 
 def with_lines(array: Array, lines: Numbers | None) -> Array:
@@ -32,6 +34,26 @@ def with_lines(array: Array, lines: Numbers | None) -> Array:
         return array
     table = array.view(_Table)
     table.lines = lines
+    return table
+
+
+def lengthened(array: Array, rows: int, budget: Budget) -> Array:
+    """A variable's matrix with zeros added to make `rows` rows, whose lines are yet to be set.
+
+    Room is reserved by doubling, so a table that is built row by row takes linear time.
+    """
+    reserve = array.reserve if isinstance(array, _Table) else None
+    if reserve is None or len(reserve[0]) < rows:
+        budget.allocate(rows, array.shape[1], cost=2)
+        reserve = np.zeros((2 * rows, array.shape[1]), array.dtype), np.zeros(2 * rows, np.int64)
+        reserve[0][: len(array)] = array
+    table = reserve[0][:rows].view(_Table)
+    lines = lines_of(array)
+    if lines is not None or len(array) == 0:
+        if lines is not None and lines.base is not reserve[1]:
+            reserve[1][: len(lines)] = lines
+        table.lines = reserve[1][:rows]
+    table.reserve = reserve
     return table
 
 
