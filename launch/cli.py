@@ -26,6 +26,7 @@ COMMANDS = {
     "split": "write a grid as a boundary file and one file per region",
     "merge": "write a study or a split grid as one MATPOWER case",
     "export": "write results as CSV tables or a solved MATPOWER case",
+    "report": "show results as one HTML file",
 }
 
 _INTERRUPTED = 130

@@ -1,0 +1,37 @@
+"""Show results as one HTML file, which needs no network."""
+
+import argparse
+from pathlib import Path
+
+from common.errors import InputError, printable
+from common.storage import refuse_existing
+from launch.report import require_matplotlib
+from launch.report.page import write_page
+from launch.stored import read_run
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument(
+        "results",
+        type=Path,
+        metavar="RESULTS",
+        help="a folder of results, whole or in part, or one region's result file",
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE.html", help="the report")
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing report")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Write the report."""
+    out = arguments.out
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {out}: a report is one HTML file. End its name in .html.")
+    refuse_existing(out, arguments.overwrite)
+    require_matplotlib("report")
+    from launch.report.run_report import run_report
+
+    stored = read_run(arguments.results)
+    write_page(out, run_report(stored))
+    caveat = "" if stored.converged else " The run did not converge, so it shows no solution."
+    print(printable(f"Wrote {out}.{caveat}"))

@@ -1,0 +1,197 @@
+"""The graph of regions with the power that flows between them: the paper's Figure 3."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, PathPatch
+from matplotlib.path import Path
+
+from common.arrays import Floats
+from launch.report.figures.canvas import (
+    BLUE,
+    INK,
+    MAX_ROWS,
+    MUTED,
+    ORANGE,
+    WIDTH,
+    Drawing,
+    label_rows,
+    styled,
+)
+from launch.report.figures.placement import place
+from launch.report.findings import Exchange, Totals
+from launch.report.wording import counted, power, shortened
+
+MAX_REGIONS_DRAWN = 1000
+#: Up to so many regions have their names written, and up to the fewer their exports too.
+_NAMED, _DETAILED = 100, 20
+#: Up to so many arrows have a tip, and their power is written where there is room.
+_ARROWS_WITH_TIPS, _ARROWS_WITH_POWER = 300, 40
+_LEGEND_HEIGHT = 26
+_ARROW = "#7f8c9b"
+_BALANCE = LinearSegmentedColormap.from_list("balance", ["#7fb2e5", "#f6f7f9", "#f5a85a"])
+
+
+@styled()
+def draw_regions(totals: Sequence[Totals], exchanges: Sequence[Exchange]) -> Drawing:
+    """`exchanges` come largest first. A neighbour that `totals` lacks is drawn as an outline."""
+    known = {region.name: region for region in totals}
+    names = _names_to_draw(totals, exchanges)
+    number = {name: index for index, name in enumerate(names)}
+    exchanges = [each for each in exchanges if each.sender in number and each.receiver in number]
+    pairs = np.array([(number[each.sender], number[each.receiver]) for each in exchanges])
+    pairs = pairs.reshape(-1, 2).astype(np.int64)
+
+    count = len(names)
+    height = 130 if count == 2 else 290 if count <= 5 else 450 if count <= _DETAILED else 620
+    largest = min(36, 0.25 * np.sqrt(WIDTH * height / count))
+    buses = np.array([known[name].buses if name in known else 0 for name in names])
+    radii = largest * (0.62 + 0.38 * np.sqrt(buses / max(buses.max(), 1)))
+    margin = np.array([170 if count <= 5 else largest + 26, largest + 8])
+    centres = margin + place(pairs, radii, np.array([WIDTH, height]) - 2 * margin)
+
+    drawing = Drawing(height + _LEGEND_HEIGHT, constrained=False)
+    axes = drawing.add_axes((0, 0, 1, 1), xlim=(0, WIDTH), ylim=(-_LEGEND_HEIGHT, height))
+    axes.set_axis_off()  # its unit is the point
+    widest = min(9, 0.42 * largest)
+    _draw_arrows(drawing, axes, exchanges, centres[pairs], radii[pairs], widest)
+    _write_powers(axes, exchanges, centres[pairs], centres, radii)
+    scale = max(abs(region.export_mw) for region in totals) or 1
+    for name, centre, radius in zip(names, centres, radii, strict=True):
+        _draw_region(drawing, axes, name, known.get(name), Circle(centre, radius), scale, count)
+    _draw_legend(axes, exchanges, widest, outlines=not known.keys() >= set(names))
+    return drawing
+
+
+def _names_to_draw(totals: Sequence[Totals], exchanges: Sequence[Exchange]) -> list[str]:
+    traffic: Counter[str] = Counter({region.name: 0 for region in totals})
+    for each in exchanges:
+        traffic.update(dict.fromkeys((each.sender, each.receiver), round(1e3 * each.p_mw)))
+    busiest = dict(traffic.most_common(MAX_REGIONS_DRAWN))
+    return [name for name in traffic if name in busiest]
+
+
+def _draw_region(
+    drawing: Drawing,
+    axes: Axes,
+    name: str,
+    region: Totals | None,
+    circle: Circle,
+    scale_mw: float,
+    count: int,
+) -> None:
+    tip, balance = name, ""
+    if region is None:
+        circle.set(facecolor="white", linestyle=(0, (3, 2)))
+    else:
+        share = np.sign(region.export_mw) * np.sqrt(abs(region.export_mw) / scale_mw)
+        circle.set(facecolor=_BALANCE((1 + share) / 2))
+        balance = f"{'+' * (region.export_mw > 0)}{power(region.export_mw)} MW"
+        tip += f": {counted(region.buses, 'bus', 'es')}, net export {balance}"
+    circle.set(edgecolor=MUTED, linewidth=0.8 if count <= _NAMED else 0.4, zorder=3)
+    circle.set(gid=drawing.tip(tip), clip_on=False)
+    axes.add_artist(circle)
+    if count > _NAMED:
+        return
+    x, y = circle.get_center()
+    centred = {"ha": "center", "va": "center", "zorder": 4, "gid": drawing.tip(tip)}
+    if count > _DETAILED:
+        axes.text(x, y, shortened(name, 12), size=8 if count <= 60 else 6.5, **centred)
+        return
+    axes.text(x, y + 5 * bool(balance), shortened(name, 18), size=10, weight="bold", **centred)
+    axes.text(x, y - 7, balance, size=7.5, **centred)
+
+
+def _draw_arrows(
+    drawing: Drawing,
+    axes: Axes,
+    exchanges: Sequence[Exchange],
+    ends: Floats,
+    radii: Floats,
+    widest: float,
+) -> None:
+    most = max((each.p_mw for each in exchanges), default=0.0)
+    shares = [max(each.p_mw, 0) / most if most > 0 else 0.0 for each in exchanges]
+    arrows = [
+        _arrow(*each, widest * max(share, 0.07), head=min(5, widest))
+        for *each, share in zip(ends, radii, shares, strict=True)
+    ]
+    tips = [
+        f"{each.sender} → {each.receiver}: {power(each.p_mw)} MW over {counted(each.ties, 'tie')}"
+        for each in exchanges
+    ]
+    if len(arrows) > _ARROWS_WITH_TIPS:
+        arrows, tips = [Path.make_compound_path(*arrows)], [""]
+    for arrow, tip in zip(arrows, tips, strict=True):
+        patch = PathPatch(arrow, facecolor=_ARROW, alpha=0.75, linewidth=0, clip_on=False)
+        patch.set(gid=drawing.tip(tip) if tip else None, snap=False)
+        axes.add_artist(patch)
+
+
+def _arrow(ends: Floats, radii: Floats, width: float, head: float) -> Path:
+    """An outline from the rim of one circle to the rim of the other."""
+    length = max(float(np.hypot(*(ends[1] - ends[0]))), 1e-6)
+    along = (ends[1] - ends[0]) / length
+    point = length - radii[1] - 1
+    neck, barb = max(point - 1.5 * head - width, radii[0]), 0.75 * width + 0.55 * head
+    side = [(radii[0] - 1, width / 2), (neck, width / 2), (neck, barb)]
+    outline = np.array([*side, (point, 0), *((x, -y) for x, y in reversed(side)), side[0]])
+    return Path(ends[0] + outline @ [along, (-along[1], along[0])], closed=True)
+
+
+def _write_powers(
+    axes: Axes, exchanges: Sequence[Exchange], ends: Floats, centres: Floats, radii: Floats
+) -> None:
+    """Label the largest arrows, each at the first spot clear of circles and other labels."""
+    if len(centres) > _NAMED:
+        return
+    box = {"boxstyle": "round,pad=0.18", "facecolor": "white", "linewidth": 0, "alpha": 0.9}
+    size = 8.5 if len(centres) <= _DETAILED else 7
+    taken = np.empty((0, 2))
+    for exchange, (start, end) in zip(exchanges[:_ARROWS_WITH_POWER], ends, strict=False):
+        for share in (0.48, 0.4, 0.58, 0.32, 0.66, 0.25):
+            spot = start + share * (end - start)
+            clear = np.hypot(*(centres - spot).T) > radii + 1.6 * size
+            if clear.all() and (np.abs(taken - spot) > (3.6 * size, 1.5 * size)).any(axis=1).all():
+                text = power(exchange.p_mw)
+                axes.text(*spot, text, size=size, ha="center", va="center", bbox=box, zorder=2)
+                taken = np.vstack([taken, spot])
+                break
+
+
+def _draw_legend(
+    axes: Axes, exchanges: Sequence[Exchange], widest: float, *, outlines: bool
+) -> None:
+    def circle(label: str, color: object) -> Line2D:
+        return Line2D([], [], ls="", marker="o", ms=10, mfc=color, mec=MUTED, mew=0.6, label=label)
+
+    handles = [circle("exports", _BALANCE(1.0)), circle("imports", _BALANCE(0.0))]
+    if outlines:
+        handles.append(circle("neighbour, not in these results", "white"))
+    if exchanges:
+        label = f"{power(exchanges[0].p_mw)} MW"
+        handles.append(
+            Line2D([], [], color=_ARROW, alpha=0.75, lw=widest, solid_capstyle="butt", label=label)
+        )
+    axes.legend(handles=handles, loc="lower center", ncols=4, borderaxespad=0.2, labelcolor=INK)
+
+
+@styled()
+def draw_exports(totals: Sequence[Totals]) -> Drawing:
+    """Net exports as bars: all that a summary knows of the power between regions."""
+    largest = sorted(totals, key=lambda region: -abs(region.export_mw))[:MAX_ROWS]
+    regions = sorted(largest, key=lambda region: -region.export_mw)
+    exports = [region.export_mw for region in regions]
+    drawing = Drawing.with_rows(len(regions))
+    axes = drawing.subplots()
+    colors = [ORANGE if export > 0 else BLUE for export in exports]
+    bars = axes.barh(range(len(regions)), exports, 0.65, color=colors)
+    axes.bar_label(bars, list(map(power, exports)), padding=3, size=8)
+    axes.use_sticky_edges = False
+    axes.set(xlabel="net export (MW)", xmargin=0.08)
+    label_rows(axes, [shortened(region.name) for region in regions])
+    return drawing

@@ -1,0 +1,129 @@
+"""The report of one run, from whatever part of its results is at hand."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from common.options import Options, flag
+from launch.grids.folder import SUMMARY_FILE
+from launch.report import findings
+from launch.report.findings import Totals
+from launch.report.page import Content, Html, Section, Tile, banner, name, page, tiles
+from launch.report.solution_sections import loading_section, regions_section, voltages_section
+from launch.report.solver_sections import convergence_section, costs_section, own_history
+from launch.report.summary_shape import check_summary
+from launch.report.wording import counted, fixed, power, scientific
+from launch.stored import StoredRun
+
+
+def run_report(run: StoredRun) -> str:
+    """The HTML document. That of a run that did not converge has no voltage and no flow."""
+    summary, results = run.summary, run.results
+    if summary is not None:
+        check_summary(summary, str(run.path / SUMMARY_FILE))
+        history, tol = summary["history"], summary["options"]["tol"]
+    else:
+        history, tol = own_history(results), None
+    opening: list[Content] = [_verdict(run, len(history))]
+    sections: list[Section] = []
+    if run.converged:
+        if summary is None:
+            totals = [Totals.of(result) for result in results]
+        else:
+            totals = [Totals.listed(entry) for entry in summary["per_region"]]
+            opening += [banner("warning", "Warning.", text) for text in summary["warnings"]]
+        opening += [*_scope(run), tiles(_headlines(totals))]
+        ties = findings.tie_flows(results)
+        sections.append(regions_section(totals, ties))
+        if results:
+            sections += [voltages_section(results), loading_section(results, ties)]
+    sections.append(convergence_section(history, tol))
+    if summary is not None:
+        sections.append(costs_section(summary))
+    return page(*_titles(run), opening, sections)
+
+
+def _titles(run: StoredRun) -> tuple[str, str]:
+    if (summary := run.summary) is None:
+        names = [result.region.name for result in run.results]
+        title = ", ".join(names) if len(names) <= 3 else counted(len(names), "region")
+        return title, f"AC power flow · {counted(len(names), 'region')} of a grid"
+    sizes = counted(len(summary["per_region"]), "region"), counted(summary["ties"], "tie")
+    return summary["grid"], f"AC power flow · {', '.join(sizes)} · {_settings(summary['options'])}"
+
+
+def _settings(options: dict[str, Any]) -> str:
+    """The flags that would repeat the run."""
+    defaults = vars(Options())
+    flags = [
+        flag(key) if value is True else f"{flag(key)} {value}"
+        for key, value in options.items()
+        if value != defaults.get(key)
+    ]
+    return " ".join(flags) or "default options"
+
+
+def _verdict(run: StoredRun, count: int) -> Html:
+    summary, iterations = run.summary, counted(count, "iteration")
+    mismatch = None if summary is None else summary["max_mismatch"]
+    if run.converged:
+        text = f"in {iterations}"
+        text += "." if mismatch is None else f", to a mismatch of {scientific(mismatch)} p.u."
+        return banner("good", "Converged", text)
+    closest: list[Content] = []
+    if summary is not None and mismatch is not None:
+        text = f"At best, a mismatch of {scientific(mismatch)} p.u. was left, in region "
+        closest = [text, name(summary["worst_region"]), ". "]
+    return banner(
+        "bad",
+        "Did not converge.",
+        f"There is no solution after {iterations}. ",
+        *closest,
+        "The last iterate is not a state of the grid, so this report has no voltages or flows.",
+    )
+
+
+def _scope(run: StoredRun) -> Iterator[Html]:
+    """What is left out for want of a file."""
+    if run.summary is None:
+        yield banner(
+            "note",
+            "From region files alone.",
+            f"All figures are those of {counted(len(run.results), 'region')}. Residuals, times "
+            f"and bytes are in the coordinator's {SUMMARY_FILE}.",
+        )
+    elif not run.results:
+        yield banner(
+            "note",
+            "From the summary alone.",
+            "Bus voltages and the flows on branches and ties are in the regions' own files.",
+        )
+    elif run.missing:
+        regions = len(run.results) + len(run.missing)
+        yield banner(
+            "note",
+            "Some region files are not here.",
+            f"Totals cover all {regions:,} regions. Arrows, bus voltages and loadings cover the "
+            f"{len(run.results):,} with a file.",
+        )
+
+
+def _headlines(totals: Sequence[Totals]) -> list[Tile]:
+    def total(field: str) -> Any:
+        return sum(getattr(region, field) for region in totals)
+
+    def violations(label: str, field: str, detail: str) -> Tile:
+        return Tile(label, f"{total(field):,}", detail, alarm=total(field) > 0)
+
+    live = [region for region in totals if region.buses]
+    span = "–"
+    if live:
+        lowest, highest = min(each.vm_min for each in live), max(each.vm_max for each in live)
+        span = f"{fixed(lowest, 3)}–{fixed(highest, 3)}"
+    return [
+        Tile("Buses", f"{total('buses'):,}", "in service"),
+        Tile("Losses", power(total("loss_mw")), "MW"),
+        Tile("Voltages", span, "p.u."),
+        violations("Voltage violations", "voltage_violations", "buses"),
+        violations("Overloads", "overloads", "branches and ties"),
+        violations("Q violations", "reactive_violations", "generators"),
+    ]

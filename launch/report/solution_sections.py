@@ -1,0 +1,146 @@
+"""The sections that show a solution: regions, voltages and loading."""
+
+import math
+from collections.abc import Sequence
+
+from agents.digest import LIMIT_MARGIN
+from agents.results import RegionResult
+from launch.report import findings
+from launch.report.figures.canvas import MAX_ROWS, as_svg
+from launch.report.figures.regions import MAX_REGIONS_DRAWN, draw_exports, draw_regions
+from launch.report.figures.voltages import draw_voltages
+from launch.report.findings import Flow, Totals
+from launch.report.page import (
+    Content,
+    Html,
+    Section,
+    element,
+    figure,
+    flagged,
+    folded,
+    joined,
+    meter,
+    name,
+    paragraph,
+    table,
+)
+from launch.report.wording import counted, fixed, power
+
+_LISTED = 10
+_EXCHANGES_LISTED = 200
+
+
+def regions_section(totals: Sequence[Totals], ties: Sequence[Flow]) -> Section:
+    """The graph of the regions, or their net exports where no tie is known, and their table."""
+    exchanges = findings.exchanges(ties)
+    parts: list[Content] = []
+    if exchanges:
+        caption = (
+            "An arrow is the net active power over all ties between two regions, in MW, and a "
+            "larger circle has more buses. Places follow the ties, not geography. Point at a "
+            "circle for its figures."
+        )
+        if len(totals) > MAX_REGIONS_DRAWN:
+            caption += f" Drawn are the {MAX_REGIONS_DRAWN:,} regions that exchange the most."
+        parts.append(figure(as_svg(draw_regions(totals, exchanges), "Graph of regions"), caption))
+    elif len(totals) > 1:
+        caption = "Net export of each region." + _only_some(len(totals), "that exchange the most")
+        parts.append(figure(as_svg(draw_exports(totals), "Net exports"), caption))
+    header = ["Region", "Buses", "Net export MW", "Losses MW", "Lowest p.u.", "Highest p.u."]
+    header += ["Voltage violations", "Overloads", "Q violations"]
+    parts.append(table(header, map(_region_row, totals)))
+    if exchanges:
+        listed = exchanges[:_EXCHANGES_LISTED]
+        rows = [
+            (name(each.sender), name(each.receiver), power(each.p_mw), f"{each.ties:,}")
+            for each in listed
+        ]
+        title = "Exchanges" if listed == exchanges else f"The {len(listed)} largest exchanges"
+        parts.append(folded(f"{title} as a table", table(["From", "To", "MW", "Ties"], rows, 2)))
+    return Section("Regions", parts)
+
+
+def _region_row(region: Totals) -> list[Content]:
+    counts = region.voltage_violations, region.overloads, region.reactive_violations
+    return [
+        name(region.name),
+        f"{region.buses:,}",
+        power(region.export_mw),
+        power(region.loss_mw),
+        *(fixed(vm, 4) if region.buses else "–" for vm in (region.vm_min, region.vm_max)),
+        *(flagged(f"{count:,}", count > 0) for count in counts),
+    ]
+
+
+def voltages_section(results: Sequence[RegionResult]) -> Section:
+    """Each region's voltages against their limits, and the buses with the least margin."""
+    regions = [each for each in map(findings.voltages, results) if len(each.vm)]
+    if not regions:
+        return Section("Voltages", [paragraph("No bus is in service.")])
+    caption = (
+        "Each bus is judged by its own limits. Where those differ within a region, the paler band "
+        "is allowed to some of its buses only."
+    ) + _only_some(len(regions), "with the least margin")
+    parts: list[Content] = [figure(as_svg(draw_voltages(regions), "Voltages"), caption)]
+    if buses := findings.tightest_buses(results, _LISTED):
+        rows = [
+            (
+                name(bus.region),
+                joined([f"{bus.bus} ", name(bus.name)]),
+                f"{bus.base_kv:g}" if bus.base_kv else "–",
+                flagged(fixed(bus.vm, 4), bus.outside),
+                *(fixed(at, 3) if math.isfinite(at) else "–" for at in (bus.lower, bus.upper)),
+                flagged(fixed(bus.margin, 4), bus.outside),
+            )
+            for bus in buses
+        ]
+        header = ["Region", "Bus", "kV", "Voltage p.u.", "Lower limit", "Upper limit", "Margin"]
+        parts += [element("h3", "Buses with the least margin"), table(header, rows, 2)]
+    return Section("Voltages", parts)
+
+
+def loading_section(results: Sequence[RegionResult], ties: Sequence[Flow]) -> Section:
+    """The most loaded branches and ties."""
+    parts: list[Content] = [
+        paragraph(
+            "Loading is the MVA at the heavier end against rating A. MW and Mvar enter at the "
+            "from end. Those without a rating come last, by MVA."
+        )
+    ]
+    if branches := findings.heaviest_branches(results, _LISTED):
+        places = [(name(each.from_region), f"{each.from_bus} → {each.to_bus}") for each in branches]
+        parts.append(element("h3", "Most loaded branches"))
+        parts.append(_flow_table(("Region", "Buses"), places, branches))
+    if listed := ties[:_LISTED]:
+        ends = [
+            (_end(each.from_region, each.from_bus), _end(each.to_region, each.to_bus))
+            for each in listed
+        ]
+        parts += [element("h3", "Most loaded ties"), _flow_table(("From", "To"), ends, listed)]
+    return Section("Loading", parts)
+
+
+def _end(region: str, bus: int) -> Html:
+    return joined([name(region), f" bus {bus}"])
+
+
+def _flow_table(
+    titles: Sequence[str], places: Sequence[Sequence[Content]], flows: Sequence[Flow]
+) -> Html:
+    rows = [
+        (
+            *place,
+            str(flow.row),
+            *map(power, (flow.p_from_mw, flow.q_from_mvar, flow.mva)),
+            f"{flow.rate_mva:,g}" if flow.rate_mva else "–",
+            meter(flow.loading, flow.loading > 1 + LIMIT_MARGIN) if flow.rate_mva else "no rating",
+        )
+        for place, flow in zip(places, flows, strict=True)
+    ]
+    return table([*titles, "Row", "MW", "Mvar", "MVA", "Rating MVA", "Loading"], rows, 2)
+
+
+def _only_some(regions: int, which: str) -> str:
+    if regions <= MAX_ROWS:
+        return ""
+    return f" Of {counted(regions, 'region')}, these are the {MAX_ROWS} {which}."

@@ -1,0 +1,58 @@
+"""Check that a summary has all that a report reads, so that a damaged one gets a clear message."""
+
+import math
+from dataclasses import fields
+from typing import Any
+
+from common.named_arrays import damaged
+from launch.report.findings import Totals
+
+_MEASURE = (float, type(None))
+_MEASURES = ("mismatch", "primal_residual", "dual_residual", "solution_gap", "deviation")
+
+#: A dict stands for an object with at least these keys (`str` for any key), and a list for an array.
+_ANY_RUN = {
+    "grid": str,
+    "options": {"algorithm": str, "tol": float},
+    "iterations": int,
+    "max_mismatch": _MEASURE,
+    "worst_region": str,
+    "ties": int,
+    "bytes_to_coordinator": int,
+    "bytes_to_agents": int,
+    "seconds": {"solve": float, "critical_path": float},
+    "history": [{"local_steps": bool, **dict.fromkeys(_MEASURES, _MEASURE)}],
+    "per_region": [
+        {"name": str, "buses": int, "seconds": {str: float}, "bytes_to_coordinator": int}
+    ],
+    "per_rank": [{"rank": int, "regions": [str], "seconds": {str: float}, "bytes_sent": int}],
+    "warnings": [str],
+}
+_SOLUTION = {"per_region": [{field.name: field.type for field in fields(Totals)}]}
+
+
+def check_summary(summary: dict[str, Any], source: str) -> None:
+    """Raise InputError with the first entry that is missing or of the wrong kind."""
+    for shape in (_ANY_RUN, _SOLUTION) if summary["converged"] else (_ANY_RUN,):
+        _check(summary, shape, source, "")
+
+
+def _check(value: Any, shape: Any, source: str, place: str) -> None:
+    if isinstance(shape, dict) and isinstance(value, dict):
+        for key in value if str in shape else shape:
+            inner = f"{place}.{key}".lstrip(".")
+            if key not in value:
+                raise damaged(source, f"{inner} is missing")
+            _check(value[key], shape[str if str in shape else key], source, inner)
+    elif isinstance(shape, list) and isinstance(value, list):
+        for index, item in enumerate(value):
+            _check(item, shape[0], source, f"{place}[{index}]")
+    elif isinstance(shape, dict | list) or not _is_a(value, shape):
+        raise damaged(source, f"{place} is not the kind of value that belongs there")
+
+
+def _is_a(value: Any, kind: Any) -> bool:
+    if isinstance(value, float):
+        return issubclass(float, kind) and math.isfinite(value)
+    # Some JSON tools write 1.0 as 1.
+    return isinstance(value, kind) or (type(value) is int and issubclass(float, kind))
