@@ -27,6 +27,7 @@ COMMANDS = {
     "merge": "write a study or a split grid as one MATPOWER case",
     "export": "write results as CSV tables or a solved MATPOWER case",
     "report": "show results as one HTML file",
+    "reproduce": "measure the paper's tables and draw its figures",
 }
 
 _INTERRUPTED = 130

@@ -12,6 +12,7 @@ from launch.report.wording import writable
 
 #: Should text ever slip through as markup, the browser still runs and fetches nothing.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_ROWS_IN_VIEW = 20
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Content]], text_columns
         return element("tr", *(element(tag, cell, class_=kind) for cell, kind in pairs))
 
     head, body = element("thead", row("th", header)), [row("td", cells) for cells in rows]
-    return element("div", element("table", head, element("tbody", *body)), class_="table")
+    whole = element("table", head, element("tbody", *body))
+    if len(body) <= _ROWS_IN_VIEW:
+        return element("div", whole, class_="table")
+    hint = element("p", f"Scroll the table for all {len(body):,} rows.", class_="hint")
+    return joined([element("div", whole, class_="table long"), hint])
 
 
 def folded(title: str, *parts: Content) -> Html:

@@ -115,14 +115,12 @@ def _headlines(totals: Sequence[Totals]) -> list[Tile]:
         return Tile(label, f"{total(field):,}", detail, alarm=total(field) > 0)
 
     live = [region for region in totals if region.buses]
-    span = "–"
-    if live:
-        lowest, highest = min(each.vm_min for each in live), max(each.vm_max for each in live)
-        span = f"{fixed(lowest, 3)}–{fixed(highest, 3)}"
+    lowest = fixed(min((region.vm_min for region in live), default=0.0), 3)
+    highest = fixed(max((region.vm_max for region in live), default=0.0), 3)
     return [
         Tile("Buses", f"{total('buses'):,}", "in service"),
         Tile("Losses", power(total("loss_mw")), "MW"),
-        Tile("Voltages", span, "p.u."),
+        Tile("Lowest voltage", lowest, f"p.u., highest {highest}"),
         violations("Voltage violations", "voltage_violations", "buses"),
         violations("Overloads", "overloads", "branches and ties"),
         violations("Q violations", "reactive_violations", "generators"),

@@ -48,25 +48,26 @@ def regions_section(totals: Sequence[Totals], ties: Sequence[Flow]) -> Section:
         parts.append(figure(as_svg(draw_exports(totals), "Net exports"), caption))
     header = ["Region", "Buses", "Net export MW", "Losses MW", "Lowest p.u.", "Highest p.u."]
     header += ["Voltage violations", "Overloads", "Q violations"]
-    parts.append(table(header, map(_region_row, totals)))
+    largest = max(max(abs(region.export_mw), region.loss_mw) for region in totals)
+    parts.append(table(header, [_region_row(region, largest) for region in totals]))
     if exchanges:
         listed = exchanges[:_EXCHANGES_LISTED]
         rows = [
-            (name(each.sender), name(each.receiver), power(each.p_mw), f"{each.ties:,}")
-            for each in listed
+            (name(sender), name(receiver), power(p_mw, listed[0].p_mw), f"{count:,}")
+            for sender, receiver, p_mw, count in listed
         ]
         title = "Exchanges" if listed == exchanges else f"The {len(listed)} largest exchanges"
         parts.append(folded(f"{title} as a table", table(["From", "To", "MW", "Ties"], rows, 2)))
     return Section("Regions", parts)
 
 
-def _region_row(region: Totals) -> list[Content]:
+def _region_row(region: Totals, largest_mw: float) -> list[Content]:
     counts = region.voltage_violations, region.overloads, region.reactive_violations
     return [
         name(region.name),
         f"{region.buses:,}",
-        power(region.export_mw),
-        power(region.loss_mw),
+        power(region.export_mw, largest_mw),
+        power(region.loss_mw, largest_mw),
         *(fixed(vm, 4) if region.buses else "–" for vm in (region.vm_min, region.vm_max)),
         *(flagged(f"{count:,}", count > 0) for count in counts),
     ]
@@ -86,7 +87,7 @@ def voltages_section(results: Sequence[RegionResult]) -> Section:
         rows = [
             (
                 name(bus.region),
-                joined([f"{bus.bus} ", name(bus.name)]),
+                joined([str(bus.bus), element("small", name(bus.name))]),
                 f"{bus.base_kv:g}" if bus.base_kv else "–",
                 flagged(fixed(bus.vm, 4), bus.outside),
                 *(fixed(at, 3) if math.isfinite(at) else "–" for at in (bus.lower, bus.upper)),
@@ -103,8 +104,8 @@ def loading_section(results: Sequence[RegionResult], ties: Sequence[Flow]) -> Se
     """The most loaded branches and ties."""
     parts: list[Content] = [
         paragraph(
-            "Loading is the MVA at the heavier end against rating A. MW and Mvar enter at the "
-            "from end. Those without a rating come last, by MVA."
+            "Loading is the MVA at the heavier end against rating A. Branches and ties without a "
+            "rating come last, ordered by MVA. MW and Mvar are what enters at the from end."
         )
     ]
     if branches := findings.heaviest_branches(results, _LISTED):
@@ -127,12 +128,13 @@ def _end(region: str, bus: int) -> Html:
 def _flow_table(
     titles: Sequence[str], places: Sequence[Sequence[Content]], flows: Sequence[Flow]
 ) -> Html:
+    largest = max(flow.mva for flow in flows)
     rows = [
         (
             *place,
             str(flow.row),
-            *map(power, (flow.p_from_mw, flow.q_from_mvar, flow.mva)),
-            f"{flow.rate_mva:,g}" if flow.rate_mva else "–",
+            *(power(each, largest) for each in (flow.p_from_mw, flow.q_from_mvar, flow.mva)),
+            power(flow.rate_mva, largest) if flow.rate_mva else "–",
             meter(flow.loading, flow.loading > 1 + LIMIT_MARGIN) if flow.rate_mva else "no rating",
         )
         for place, flow in zip(places, flows, strict=True)

@@ -25,6 +25,8 @@ def convergence_section(history: History, tol: float | None) -> Section:
             " The primal residual is how far neighbours disagree on a boundary voltage, and the "
             "dual residual is the size of the local step. All three must reach the tolerance."
         )
+    if any(not entry[key] for entry in history for key in keys):
+        caption += " A value that is zero or not finite has no point."
     rows = [
         (str(number), *(scientific(entry[key]) for key in keys))
         for number, entry in enumerate(history, 1)

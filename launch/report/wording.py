@@ -29,8 +29,13 @@ def fixed(value: float, decimals: int = 1) -> str:
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
-def power(value: float) -> str:
-    """MW, Mvar or MVA to three digits or more, which suits both a feeder and a continent."""
+def power(value: float, largest: float | None = None) -> str:
+    """MW, Mvar or MVA to three digits or more, which suits both a feeder and a continent.
+
+    In a table, the `largest` value sets the decimals of all, so that they line up.
+    """
+    if largest is not None:
+        return fixed(value, 1 if largest >= 100 else 2 if largest >= 1 else 4)
     size = abs(value)
     return fixed(value, 0 if size >= 100 else 1 if size >= 10 else 2 if size >= 1 else 3)
 

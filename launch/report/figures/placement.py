@@ -53,7 +53,7 @@ def _least_stress(hops: Floats, rounds: int) -> Floats:
 
 def _spread(points: Floats, radii: Floats, size: Floats, rounds: int) -> Floats:
     """Push circles apart until there is room for an arrow between any two."""
-    room = 0.72 * np.sqrt(size.prod() / len(points))
+    room = (0.88 if len(points) <= 100 else 0.75) * np.sqrt(size.prod() / len(points))
     wanted = np.maximum(1.25 * (radii[:, None] + radii), room)
     np.fill_diagonal(wanted, 0)
     for _ in range(rounds):

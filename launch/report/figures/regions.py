@@ -11,6 +11,7 @@ from matplotlib.patches import Circle, PathPatch
 from matplotlib.path import Path
 
 from common.arrays import Floats
+from launch.report.figures.arrows import arrow, route
 from launch.report.figures.canvas import (
     BLUE,
     INK,
@@ -48,18 +49,20 @@ def draw_regions(totals: Sequence[Totals], exchanges: Sequence[Exchange]) -> Dra
 
     count = len(names)
     height = 130 if count == 2 else 290 if count <= 5 else 450 if count <= _DETAILED else 620
-    largest = min(36, 0.25 * np.sqrt(WIDTH * height / count))
+    largest = min(36 if count <= 5 else 32, 0.22 * np.sqrt(WIDTH * height / count))
     buses = np.array([known[name].buses if name in known else 0 for name in names])
-    radii = largest * (0.62 + 0.38 * np.sqrt(buses / max(buses.max(), 1)))
-    margin = np.array([170 if count <= 5 else largest + 26, largest + 8])
-    centres = margin + place(pairs, radii, np.array([WIDTH, height]) - 2 * margin)
+    radii = largest * (0.72 + 0.28 * np.sqrt(buses / max(buses.max(), 1)))
+    margin = np.array([170 if count <= 5 else largest + 26, largest + 12])
+    box = np.array([WIDTH, height], dtype=float)
+    centres = margin + place(pairs, radii, box - 2 * margin)
 
     drawing = Drawing(height + _LEGEND_HEIGHT, constrained=False)
     axes = drawing.add_axes((0, 0, 1, 1), xlim=(0, WIDTH), ylim=(-_LEGEND_HEIGHT, height))
     axes.set_axis_off()  # its unit is the point
     widest = min(9, 0.42 * largest)
-    _draw_arrows(drawing, axes, exchanges, centres[pairs], radii[pairs], widest)
-    _write_powers(axes, exchanges, centres[pairs], centres, radii)
+    ways = [route(pair, centres, radii, box if count <= _NAMED else None) for pair in pairs]
+    _draw_arrows(drawing, axes, exchanges, ways, widest)
+    _write_powers(axes, exchanges, ways, centres, radii)
     scale = max(abs(region.export_mw) for region in totals) or 1
     for name, centre, radius in zip(names, centres, radii, strict=True):
         _draw_region(drawing, axes, name, known.get(name), Circle(centre, radius), scale, count)
@@ -100,25 +103,20 @@ def _draw_region(
     x, y = circle.get_center()
     centred = {"ha": "center", "va": "center", "zorder": 4, "gid": drawing.tip(tip)}
     if count > _DETAILED:
-        axes.text(x, y, shortened(name, 12), size=8 if count <= 60 else 6.5, **centred)
+        axes.text(x, y, shortened(name, 12), size=7.5 if count <= 60 else 6, **centred)
         return
     axes.text(x, y + 5 * bool(balance), shortened(name, 18), size=10, weight="bold", **centred)
     axes.text(x, y - 7, balance, size=7.5, **centred)
 
 
 def _draw_arrows(
-    drawing: Drawing,
-    axes: Axes,
-    exchanges: Sequence[Exchange],
-    ends: Floats,
-    radii: Floats,
-    widest: float,
+    drawing: Drawing, axes: Axes, exchanges: Sequence[Exchange], ways: list[Floats], widest: float
 ) -> None:
     most = max((each.p_mw for each in exchanges), default=0.0)
     shares = [max(each.p_mw, 0) / most if most > 0 else 0.0 for each in exchanges]
     arrows = [
-        _arrow(*each, widest * max(share, 0.07), head=min(5, widest))
-        for *each, share in zip(ends, radii, shares, strict=True)
+        arrow(way, widest * max(share, 0.09), head=min(5, 0.6 * widest))
+        for way, share in zip(ways, shares, strict=True)
     ]
     tips = [
         f"{each.sender} → {each.receiver}: {power(each.p_mw)} MW over {counted(each.ties, 'tie')}"
@@ -126,25 +124,14 @@ def _draw_arrows(
     ]
     if len(arrows) > _ARROWS_WITH_TIPS:
         arrows, tips = [Path.make_compound_path(*arrows)], [""]
-    for arrow, tip in zip(arrows, tips, strict=True):
-        patch = PathPatch(arrow, facecolor=_ARROW, alpha=0.75, linewidth=0, clip_on=False)
+    for outline, tip in zip(arrows, tips, strict=True):
+        patch = PathPatch(outline, facecolor=_ARROW, alpha=0.75, linewidth=0, clip_on=False)
         patch.set(gid=drawing.tip(tip) if tip else None, snap=False)
         axes.add_artist(patch)
 
 
-def _arrow(ends: Floats, radii: Floats, width: float, head: float) -> Path:
-    """An outline from the rim of one circle to the rim of the other."""
-    length = max(float(np.hypot(*(ends[1] - ends[0]))), 1e-6)
-    along = (ends[1] - ends[0]) / length
-    point = length - radii[1] - 1
-    neck, barb = max(point - 1.5 * head - width, radii[0]), 0.75 * width + 0.55 * head
-    side = [(radii[0] - 1, width / 2), (neck, width / 2), (neck, barb)]
-    outline = np.array([*side, (point, 0), *((x, -y) for x, y in reversed(side)), side[0]])
-    return Path(ends[0] + outline @ [along, (-along[1], along[0])], closed=True)
-
-
 def _write_powers(
-    axes: Axes, exchanges: Sequence[Exchange], ends: Floats, centres: Floats, radii: Floats
+    axes: Axes, exchanges: Sequence[Exchange], ways: list[Floats], centres: Floats, radii: Floats
 ) -> None:
     """Label the largest arrows, each at the first spot clear of circles and other labels."""
     if len(centres) > _NAMED:
@@ -152,10 +139,10 @@ def _write_powers(
     box = {"boxstyle": "round,pad=0.18", "facecolor": "white", "linewidth": 0, "alpha": 0.9}
     size = 8.5 if len(centres) <= _DETAILED else 7
     taken = np.empty((0, 2))
-    for exchange, (start, end) in zip(exchanges[:_ARROWS_WITH_POWER], ends, strict=False):
-        for share in (0.48, 0.4, 0.58, 0.32, 0.66, 0.25):
-            spot = start + share * (end - start)
-            clear = np.hypot(*(centres - spot).T) > radii + 1.6 * size
+    for exchange, way in zip(exchanges[:_ARROWS_WITH_POWER], ways, strict=False):
+        for share in (0.42, 0.34, 0.52, 0.26, 0.62, 0.2):
+            spot = way[int(share * len(way))]
+            clear = np.hypot(*(centres - spot).T) > radii + 1.3 * size
             if clear.all() and (np.abs(taken - spot) > (3.6 * size, 1.5 * size)).any(axis=1).all():
                 text = power(exchange.p_mw)
                 axes.text(*spot, text, size=size, ha="center", va="center", bbox=box, zorder=2)
