@@ -28,7 +28,14 @@ kernels = [
         [str(source)],
         include_dirs=["common/sparse"],
         depends=["common/sparse/block.h"],
-        extra_compile_args=["-O2", "-g0", "-fno-wrapv", "-fno-math-errno", "-Wno-psabi"],
+        extra_compile_args=[
+            "-O2",
+            "-g0",
+            "-fno-wrapv",
+            "-fno-fast-math",
+            "-fno-math-errno",
+            "-Wno-psabi",
+        ],
     )
     for package in ("common", "agents")
     for source in sorted(Path(package).rglob("*.pyx"))

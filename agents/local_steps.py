@@ -11,12 +11,14 @@ from common.arrays import Floats
 from common.options import Options
 from common.sparse import ConjugateGradients, DampedLeastSquares, Elimination, PartialLU
 
+_IDENTITY = np.eye(2)
+
 
 class LocalStep(Protocol):
     """A decoupled step."""
 
     def factorize(self, jacobian: Floats) -> None:
-        """Take J(z), for this step and for those that reuse it."""
+        """Take J(z), which it may overwrite, for this step and for those that reuse it."""
 
     def take(self, z: Floats, residual: Floats, multipliers: Floats) -> tuple[Floats, float]:
         """From z, r(z) and Aᵀλ per contact: x and the dual residual ‖Σ(x − z)‖∞."""
@@ -52,17 +54,13 @@ class NewtonStep:
     def __init__(self, model: Model, network: Network) -> None:
         self._model = model
         self._factors = PartialLU(model.pattern)
-        # A copy has no equation. For the time of the factorization it gets p = 0.
+        # A copy has no equation. It gets p = 0.
         self._copy_diagonal = model.pattern.indptr[network.core : network.pattern.nodes]
-        self._identity = np.eye(2)
 
     def factorize(self, jacobian: Floats) -> None:
         """Take J(z)."""
-        jacobian[self._copy_diagonal] = self._identity
-        try:
-            self._factors.factorize(jacobian)
-        finally:
-            jacobian[self._copy_diagonal] = 0
+        jacobian[self._copy_diagonal] = _IDENTITY
+        self._factors.factorize(jacobian)
 
     def take(self, z: Floats, residual: Floats, multipliers: Floats) -> tuple[Floats, float]:
         """x = z + p."""

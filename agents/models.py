@@ -110,7 +110,7 @@ class OriginalModel:
         """Equations (2) and the bus specifications."""
         if jacobian is None:
             return self._residual(state, self._equations.evaluate(state))
-        blocks = np.zeros((self._network.pattern.entries, 2, 2))
+        blocks = np.empty((self._network.pattern.entries, 2, 2))
         return self.embed(state, self._equations.evaluate(state, blocks), blocks, jacobian)
 
     def _residual(self, state: Floats, mismatch: Floats) -> Floats:
@@ -126,6 +126,7 @@ class OriginalModel:
         balance[~self._is_power] = blocks[: self._flow_entries]
         unknown = self._unknown[self._bus_of_entry, :, None]
         jacobian[:count] = balance * unknown[:, :2]
+        jacobian[count:-count] = 0
         jacobian[-count:] = balance * unknown[:, 2:]
         known = ~self._unknown[:, :, None]
         jacobian[self.pattern.indptr[:core]] += known[:, :2] * np.eye(2)

@@ -37,7 +37,6 @@ class Subproblem:
         )
         exchange = FullExchange if options.exchange == "full" else CondensedExchange
         self.exchange = exchange(self.model.pattern, network)
-        self._jacobian = np.zeros((self.model.pattern.entries, 2, 2))
         self._x: Floats | None = None  # None until there are factors to substitute back into
         self._stage = -1
         self._marked: Floats | None = None
@@ -105,10 +104,12 @@ class Subproblem:
         raise ProtocolError("the step does not fit the region, or comes out of turn")
 
     def _report(self, z: Floats, request: Iterate) -> Report | FullReport:
-        jacobian = None if request.reuse else self._jacobian
+        # Only the factors outlive this call, so the next region finds this memory in the cache.
+        blocks = np.empty((self.model.pattern.entries, 2, 2))
+        jacobian = None if request.reuse else blocks
         if request.stage >= Stage.ANGLES:
             right_side = self._warm_up.mismatch(z, request.stage)
-            residual = self.model.embed(z, right_side, self._warm_up.blocks, self._jacobian)
+            residual = self.model.embed(z, right_side, self._warm_up.blocks, blocks)
             mismatch, _, squares = measure(residual)
         else:
             residual = self.model.evaluate(z, jacobian)

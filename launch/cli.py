@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 from common.errors import InputError, TieflowError, exit_code_of, printable
 from common.mpi.world import launched_as, launched_world
+from launch import process
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -42,17 +43,13 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit code."""
-    # One rank, one core: BLAS threads would only fight the other ranks.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    process.before_imports()
     words = list(sys.argv[1:] if argv is None else argv)
     comm = None
     try:
         name = words.pop(0) if words and words[0] in COMMANDS else None
         command = import_module(f"launch.commands.{name or 'solve'}")
+        process.after_imports()
         parse = partial(_parse, command, name, words)
         if hasattr(command, "run_on_ranks") and not {"-h", "--help", "--version"} & set(words):
             comm = _start_mpi()

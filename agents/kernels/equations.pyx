@@ -8,17 +8,25 @@ bus i is T_ik = V_i (Y_ik V_k)*, and
     ∂S_i/∂v_k = T_ik / v_k,          ∂S_i/∂v_i = (S_i + T_ii) / v_i.
 """
 
-from libc.math cimport INFINITY, cos, fabs, sin
+from libc.math cimport INFINITY, M_1_PI, fabs
 
-from common.sparse.block cimport block, kernel, of
+from common.sparse.block cimport block, entry, kernel, of, rounded, zero
 from common.sparse.memory cimport Memory
 from common.sparse.pattern cimport Pattern
+
+from math import factorial
 
 import numpy as np
 
 cdef enum:
     PQ = 1
     PV = 2
+    TERMS = 12
+
+# π in two parts. The first has few enough bits that its multiples are exact.
+cdef double PI_HEAD = 3.141592651605606, PI_TAIL = 1.984187159361081e-09
+cdef double INVERSE_FACTORIALS[2 * TERMS]
+INVERSE_FACTORIALS[:] = [1 / factorial(n) for n in range(2 * TERMS)]
 
 
 cdef struct Bus:
@@ -53,7 +61,7 @@ cdef class Equations:
         return <const Bus*> &state[0, 0]
 
     def evaluate(self, const double[:, ::1] state, double[:, :, ::1] jacobian=None):
-        """Return the residual, and write the core buses' rows of the Jacobian if it is given."""
+        """Return the residual, and write the Jacobian's values if they are wanted."""
         cdef const Bus* buses = self.buses(state)
         if jacobian is not None:
             self.pattern.check_values(jacobian)
@@ -97,11 +105,35 @@ cdef struct Phasor:
 cdef kernel to_phasors(
     const Bus* buses, const signed char* types, Py_ssize_t count, Phasor* voltages
 ) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double va, vm
-    for i in range(count):
-        va, vm = buses[i].va, buses[i].vm
-        voltages[i] = Phasor(vm * cos(va), vm * sin(va), types[i] <= PV, (types[i] == PQ) / vm)
+    """Four buses at a time, as the C library's sine and cosine would take as long as the rest.
+
+    With θ = kπ + φ and |φ| ≤ π/2, their Taylor series in φ reach round-off after TERMS terms.
+    """
+    cdef Py_ssize_t first, lane, i, term, last = count - 1
+    cdef block va, turns, odd, rest, square, sine, cosine
+    for first in range(0, count, 4):
+        va = of(
+            buses[first].va,
+            buses[min(first + 1, last)].va,
+            buses[min(first + 2, last)].va,
+            buses[min(first + 3, last)].va,
+        )
+        turns = rounded(va * M_1_PI)
+        odd = turns - 2.0 * rounded(0.5 * turns)
+        rest = va - turns * PI_HEAD - turns * PI_TAIL
+        square, sine, cosine = rest * rest, zero(), zero()
+        for term in range(TERMS - 1, -1, -1):
+            sine = INVERSE_FACTORIALS[2 * term + 1] - square * sine
+            cosine = INVERSE_FACTORIALS[2 * term] - square * cosine
+        sine, cosine = sine * rest * (1.0 - 2.0 * odd * odd), cosine * (1.0 - 2.0 * odd * odd)
+        for lane in range(min(4, count - first)):
+            i = first + lane
+            voltages[i] = Phasor(
+                buses[i].vm * entry(cosine, lane),
+                buses[i].vm * entry(sine, lane),
+                types[i] <= PV,
+                (types[i] == PQ) / buses[i].vm,
+            )
 
 
 cdef kernel balance(
@@ -137,6 +169,9 @@ cdef kernel balance(
                 * of(own.per_va, own.per_vm, own.per_va, own.per_vm)
                 - of(types[i] > PV, 0, 0, types[i] != PQ)
             )
+    if jacobian:
+        for e in range(start[equations.core], equations.pattern.entries):
+            jacobian[e] = zero()
 
 
 def measure(const double[:, ::1] vector):

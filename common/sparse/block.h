@@ -26,6 +26,8 @@ typedef long long block_lanes __attribute__((vector_size(32)));
 #define block_of(a, b, c, d) ((block){a, b, c, d})
 #define block_zero() block_of(0.0, 0.0, 0.0, 0.0)
 #define block_entry(a, lane) ((a)[lane])
+/* Each lane to the nearest whole number: adding 1.5 * 2^52 pushes its fraction out. */
+#define block_rounded(a) (((a) + 0x1.8p52) - 0x1.8p52)
 #define block_transposed(a) PICK(a, 0, 2, 1, 3)
 #define block_rows_swapped(a) PICK(a, 2, 3, 0, 1)
 

@@ -8,6 +8,7 @@ cdef extern from "block.h" nogil:
     block of "block_of"(double a, double b, double c, double d)
     block zero "block_zero"()
     double entry "block_entry"(block a, int lane)
+    block rounded "block_rounded"(block a)
     block transposed "block_transposed"(block a)
     block rows_swapped "block_rows_swapped"(block a)
     block straight "block_straight"(block a)

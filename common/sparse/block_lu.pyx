@@ -28,9 +28,7 @@ cdef class BlockLU:
     cdef block* lower
     cdef block* upper
     cdef block* pivot_inverse
-    cdef block* row  # the row being factorized, spread out; all zero between rows
     cdef block* reduced  # L⁻¹ b, from `forward` for `backward`
-    cdef block* solution
     cdef int* panel  # how many rows of U, from this one on, end in the same columns
     cdef double growth
 
@@ -41,9 +39,7 @@ cdef class BlockLU:
         self.lower = <block*> self.memory.take(plan.fill * sizeof(block))
         self.upper = <block*> self.memory.take(plan.fill * sizeof(block))
         self.pivot_inverse = <block*> self.memory.take(plan.pivots * sizeof(block))
-        self.row = <block*> self.memory.zeros(n * sizeof(block))
         self.reduced = <block*> self.memory.take(n * sizeof(block))
-        self.solution = <block*> self.memory.take(n * sizeof(block))
         self.panel = self.memory.ints(n, 1)
         for k in range(plan.pivots - 2, -1, -1):
             if (
@@ -57,7 +53,9 @@ cdef class BlockLU:
         self.plan.pattern.check_values(values)
         remainder = np.empty((self.plan.remainder.entries, 2, 2))
         cdef double[:, :, ::1] schur = remainder
-        factorize_rows(self, <const block*> &values[0, 0, 0], <block*> &schur[0, 0, 0])
+        cdef Memory scratch = Memory()
+        cdef block* row = <block*> scratch.zeros(self.plan.pattern.nodes * sizeof(block))
+        factorize_rows(self, <const block*> &values[0, 0, 0], row, <block*> &schur[0, 0, 0])
         return remainder if self.growth < GROWTH_LIMIT * GROWTH_LIMIT else None
 
     def forward(self, const double[:, ::1] right_side):
@@ -73,11 +71,13 @@ cdef class BlockLU:
         self.plan.remainder.check_vector(kept)
         solution = np.empty((self.plan.pattern.nodes, 2))
         cdef double[:, ::1] out = solution
-        substitute_backward(self, &kept[0, 0], &out[0, 0])
+        cdef Memory scratch = Memory()
+        cdef block* x = <block*> scratch.take(self.plan.pattern.nodes * sizeof(block))
+        substitute_backward(self, &kept[0, 0], x, &out[0, 0])
         return solution
 
 
-cdef kernel factorize_rows(BlockLU lu, const block* values, block* schur) noexcept:
+cdef kernel factorize_rows(BlockLU lu, const block* values, block* row, block* schur) noexcept:
     """Row by row: spread the row out, subtract the rows of U above it, and gather what is left."""
     cdef Pattern pattern = lu.plan.pattern, remainder = lu.plan.remainder
     cdef const int* position = lu.plan.position
@@ -87,7 +87,6 @@ cdef kernel factorize_rows(BlockLU lu, const block* values, block* schur) noexce
     cdef const int* upper = lu.plan.upper
     cdef const int* column = pattern.column
     cdef const int* panel = lu.panel
-    cdef block* row = lu.row
     cdef block* L = lu.lower
     cdef block* U = lu.upper
     cdef block* pivot_inverse = lu.pivot_inverse
@@ -167,11 +166,12 @@ cdef kernel substitute_forward(BlockLU lu, const double* right_side, double* con
         condensed[2 * i], condensed[2 * i + 1] = entry(y[pivots + i], 0), entry(y[pivots + i], 1)
 
 
-cdef kernel substitute_backward(BlockLU lu, const double* kept, double* solution) noexcept:
+cdef kernel substitute_backward(
+    BlockLU lu, const double* kept, block* x, double* solution
+) noexcept:
     cdef const int* start = lu.plan.upper_start
     cdef const int* upper = lu.plan.upper
     cdef const block* U = lu.upper
-    cdef block* x = lu.solution
     cdef block total
     cdef Py_ssize_t pivots = lu.plan.pivots, i, e, node
     for i in range(lu.plan.pattern.nodes - 1, -1, -1):
