@@ -26,6 +26,7 @@ from launch.grids import Grid, is_whole_grid, open_grid
 from launch.job import DEFAULT_TIMEOUT, Job, JobSource, Observer, Result
 from launch.placement import Assignment, Claim, Seat, assignments, claim, deal
 from launch.solving import host_agents, lead, open_job, results_of, solve_alone
+from launch.trial.notices import warn_of_exposure
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -175,7 +176,9 @@ def _host(source: JobSource, channel: Channel) -> Result:
 def _own_region(job: Job) -> Region | None:
     """The region in this rank's GRID, if that is a region file."""
     if isinstance(job.grid, str | os.PathLike) and Path(job.grid).suffix.lower() == ".h5":
-        return read_region(Path(job.grid))
+        region = read_region(Path(job.grid))
+        warn_of_exposure(region)
+        return region
     return None
 
 

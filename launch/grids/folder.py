@@ -2,13 +2,15 @@
 
 import os
 import shutil
+from collections import Counter, defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from agents.region import Region
 from agents.region_file import read_region, write_region
-from common.boundary import Boundary
+from common.boundary import TIE_PARAMETERS, Boundary
 from common.boundary_file import read_boundary, write_boundary
 from common.errors import InputError
 from common.storage import refuse_existing, region_path, write_errors_reported
@@ -28,14 +30,23 @@ def open_split_folder(folder: Path) -> Grid:
         region, name = read_region(paths[index]), boundary.names[index]
         if region.name != name:
             raise InputError(f"{paths[index]} holds the region {region.name}. It must hold {name}.")
-        if not _same_ties(region.ties, select_ties(boundary, own_ties[index]).seen_from(name)):
-            raise InputError(
-                f"{paths[index]} and {folder / BOUNDARY_FILE} disagree on the ties of {name}. "
-                "Use the files of one split."
-            )
-        return region
+        return _with_agreed_rows(region, select_ties(boundary, own_ties[index]))
 
     return Grid(str(folder), boundary, tuple(map(size_of, paths)), load)
+
+
+def open_boundary_file(path: Path) -> Grid:
+    """The grid as a coordinator knows it, whose agents bring their own regions."""
+    boundary = read_boundary(path)
+
+    def load(index: int) -> Region:
+        raise InputError(
+            f"{path} holds only names and ties, and nobody has the file of region "
+            f"{boundary.names[index]}. Give each region's file to a rank of its own, as in "
+            "docs/trials.md, or name the folder that split wrote."
+        )
+
+    return Grid(str(path), boundary, (1,) * len(boundary.names), load)
 
 
 def check_split_target(folder: Path, overwrite: bool) -> None:
@@ -83,9 +94,27 @@ def _remove_split(folder: Path) -> None:
         region_path(folder, name).unlink(missing_ok=True)
 
 
-def _same_ties(first: Boundary, second: Boundary) -> bool:
-    return first.names == second.names and all(
-        np.array_equal(value, getattr(second, field), equal_nan=True)
-        for field, value in vars(first).items()
-        if field != "names"
-    )
+def _with_agreed_rows(region: Region, agreed: Boundary) -> Region:
+    """Number a region's ties as the boundary does, since operators list theirs in any order.
+
+    Ties that differ are left as they are, for the handshake to name with both values.
+    """
+    rows = defaultdict(list)
+    for tie, row in zip(_identities(agreed), agreed.row.tolist(), strict=True):
+        rows[tie].append(row)
+    own = _identities(region.ties)
+    if Counter(own) != Counter(_identities(agreed)):
+        return region
+    row = np.array([rows[tie].pop(0) for tie in own], dtype=np.int64)
+    return replace(region, ties=replace(region.ties, row=row))
+
+
+def _identities(ties: Boundary) -> list[tuple[object, ...]]:
+    parameters = ties.parameters.copy()
+    ratio = parameters[:, TIE_PARAMETERS.index("ratio")]
+    ratio[ratio == 0] = 1
+    table = np.column_stack([ties.bus, parameters, ties.closed]).tolist()
+    return [
+        (ties.names[from_region], ties.names[to_region], *values)
+        for (from_region, to_region), values in zip(ties.region.tolist(), table, strict=True)
+    ]

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from agents.formats import case_from_dict, locate_case, read_case
 from common.errors import InputError
-from launch.grids.folder import BOUNDARY_FILE, open_split_folder
+from launch.grids.folder import BOUNDARY_FILE, open_boundary_file, open_split_folder
 from launch.grids.grid import Grid
 from launch.grids.partition import RegionsChoice, partition
 from launch.grids.split import split_case
@@ -23,14 +23,14 @@ def is_whole_grid(grid: GridChoice) -> bool:
     """Whether this is one case that has yet to be split. Opens nothing."""
     if not isinstance(grid, str | os.PathLike):
         return True
-    if grid in BUILT_IN_STUDIES or Path(grid).suffix.lower() == ".toml":
+    if grid in BUILT_IN_STUDIES or Path(grid).suffix.lower() in (".toml", ".h5"):
         return False
     # A folder of results that was named after a case must not hide that case.
     return not any(_exists(Path(grid, name)) for name in (BOUNDARY_FILE, _STUDY_FILE))
 
 
 def open_grid(grid: GridChoice, regions: RegionsChoice | None = None) -> Grid:
-    """Open a built-in study, a study, a split folder, a case file, a case name or a dict.
+    """Open a built-in study, a study, a split folder, a boundary file, a case or a dict.
 
     `regions` says how to split a whole grid; the default is by area.
     """
@@ -62,13 +62,15 @@ def _open_regions(grid: str | os.PathLike[str], regions: RegionsChoice | None) -
         )
     if _exists(path / BOUNDARY_FILE):
         return open_split_folder(path)
+    if path.suffix.lower() == ".h5" and not _exists(path / _STUDY_FILE):
+        return open_boundary_file(path)
     return open_study(path / _STUDY_FILE if _exists(path / _STUDY_FILE) else path, name)
 
 
 def _locate(grid: str) -> Path:
     """The case file, or an error that covers the other things that GRID may have meant."""
     path = Path(grid)
-    if path.suffix.lower() in (".h5", ".csv", ".json"):
+    if path.suffix.lower() in (".csv", ".json"):
         raise InputError(
             f"{grid} is not a grid by itself. Name a study file (.toml), a case file (.m, .mat) "
             "or the folder that split wrote."

@@ -1,0 +1,61 @@
+"""Make the keys and certificates of a trial.
+
+So that no private key travels, each operator runs `request` and the coordinator runs `sign`.
+Each checks what it got with `show`. To try things out, `all` does both in one place.
+"""
+
+import argparse
+from pathlib import Path
+
+from common.errors import InputError, printable
+
+_MAX_DAYS = 3650
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    steps = parser.add_subparsers(dest="step", required=True, metavar="request|sign|all|show")
+    request, sign, everything, show = (
+        steps.add_parser(name, help=text, description=text, allow_abbrev=False)
+        for name, text in (
+            ("request", "an operator's private key, and a request to send to the coordinator"),
+            ("sign", "a CA for one trial, the coordinator's keys, and a certificate per request"),
+            ("all", "the keys of every party; whoever runs this could pose as any of them"),
+            ("show", "whom a folder of keys stands for and trusts, to compare by telephone"),
+        )
+    )
+    show.add_argument("keys", type=Path, metavar="DIR", help="a party's folder of keys")
+    request.add_argument("name", metavar="NAME", help="the region's name in the tie table")
+    for each in (sign, everything):
+        each.add_argument("boundary", type=Path, metavar="BOUNDARY_FILE")
+        each.add_argument(
+            "--days", type=int, default=30, help="how long they are valid (default: %(default)s)"
+        )
+    sign.add_argument(
+        "requests",
+        type=Path,
+        nargs="*",
+        metavar="REQUEST",
+        help="the request.pem of each operator that has no CA of its own",
+    )
+    for each in (request, sign, everything):
+        each.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder to write")
+        each.add_argument("--overwrite", action="store_true", help="replace earlier keys")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Write the files, and say who gets which."""
+    from launch.trial import key_folders
+
+    if arguments.step == "show":
+        print(printable(key_folders.describe(arguments.keys)))
+        return
+    if arguments.step == "request":
+        plan = key_folders.request(arguments.name.strip(), arguments.out)
+    elif not 1 <= arguments.days <= _MAX_DAYS:
+        raise InputError(f"--days must be from 1 to {_MAX_DAYS}, not {arguments.days}.")
+    else:
+        requests = arguments.requests if arguments.step == "sign" else None
+        plan = key_folders.issue(arguments.boundary, requests, arguments.days, arguments.out)
+    plan.carry_out(overwrite=arguments.overwrite)
+    print(printable("\n".join(plan.advice)))

@@ -1,0 +1,76 @@
+"""An operator's side of a trial."""
+
+import os
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from agents.region import Region
+from agents.region_file import read_region
+from agents.result_file import read_result
+from agents.results import RegionResult
+from common.errors import InputError, TieflowError
+from common.names import name_key
+from common.storage import region_path
+from common.tls import credentials
+from common.tls.address import Address
+from common.tls.client import Line, TlsCoordinatorLink
+from common.transport import serve
+from launch import output
+from launch.job import Job
+from launch.solving import host_agents, results_of
+from launch.trial.audit_log import AuditLog
+from launch.trial.notices import notify, speaking_for_itself, warn_of_exposure
+from launch.trial.terms import Terms
+
+
+def join_trial(
+    file: Path, address: Address, terms: Terms, coordinator_name: str | None, log: Path | None
+) -> RegionResult:
+    """Take part with the region in this file, and return its converged result."""
+    job, region = terms.job, read_region(file)
+    line = Line(
+        address,
+        _identity(terms.keys, region),
+        credentials.read_authority(terms.keys / credentials.AUTHORITY_FILE),
+        job.timeout,
+        coordinator_name or credentials.COORDINATOR_NAME,
+    )
+    warn_of_exposure(region)
+    with ExitStack() as stack, speaking_for_itself():
+        witness = None if log is None else stack.enter_context(AuditLog(log, region.ties))
+        link = stack.enter_context(TlsCoordinatorLink(line, witness, notify))
+        job = _claim_output(job, file, region.name, link)
+        if not link.is_admitted:
+            link.knock(region.name, terms.wait)
+        notify(f"Admitted as region {region.name} by the coordinator at {address}.")
+        agents = host_agents(job, [lambda: region])
+        serve(link, agents)
+    return results_of(agents)[region.name]
+
+
+def _identity(keys: Path, region: Region) -> credentials.Identity:
+    identity = credentials.read_identity(keys)
+    holder = credentials.region_of(identity.chain[0])
+    if name_key(holder or "") != name_key(region.name):
+        raise InputError(
+            f"{keys / credentials.CERTIFICATE_FILE} is for {holder or 'no single region'}, and the "
+            f"region file holds {region.name}. Use that region's keys."
+        )
+    return identity
+
+
+def _claim_output(job: Job, file: Path, name: str, link: TlsCoordinatorLink) -> Job:
+    """Check the output folder before the others wait. A result of the very run may be replaced."""
+    if job.out is None:
+        return job
+    target = region_path(job.out, name)
+    if os.path.realpath(target) == os.path.realpath(file):
+        raise InputError(f"The result would replace the region file {file}. Choose another --out.")
+    overwrite = job.overwrite
+    if not overwrite and os.path.lexists(target):
+        # An agent that was killed after writing it must be able to come back by the same command.
+        with suppress(TieflowError):
+            overwrite = read_result(target).run == (link.knock(name, 0).run or None)
+    output.check_target(job.out, [name], overwrite=overwrite)
+    return replace(job, overwrite=overwrite)

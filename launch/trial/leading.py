@@ -1,0 +1,57 @@
+"""The coordinator's side of a trial."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from common.errors import InputError
+from common.names import name_key
+from common.tls.address import Address
+from common.tls.credentials import AUTHORITY_FILE, Admission, read_authority, read_identity
+from common.tls.server import TlsAgentLinks
+from launch import output
+from launch.grids.folder import open_boundary_file
+from launch.job import Observer
+from launch.solving import lead
+from launch.trial.notices import notify, speaking_for_itself
+from launch.trial.terms import Terms
+
+
+def lead_trial(
+    file: Path, address: Address, terms: Terms, region_cas: Sequence[str], observer: Observer
+) -> None:
+    """Listen, and solve with the agents that dial in. `region_cas` has entries NAME=FILE."""
+    job, grid = terms.job, open_boundary_file(file)
+    job.options  # noqa: B018 (raises for options that cannot work)
+    names = grid.boundary.names
+    identity, admission = read_identity(terms.keys), _admission(names, terms.keys, region_cas)
+    if job.out is not None:
+        output.check_target(job.out, [], overwrite=job.overwrite)
+    links = TlsAgentLinks(names, admission, timeout=job.timeout, wait=terms.wait, notify=notify)
+    with links, speaking_for_itself():
+        address = links.listen(address, identity)
+        notify(f"Listening on {address} for the agents of {', '.join(names)}.")
+        lead(job, grid, links, range(1, len(names) + 1), observer)
+
+
+def _admission(names: Sequence[str], keys: Path, region_cas: Sequence[str]) -> Admission:
+    """A region with a CA of its own is admitted by that alone, and the others by the trial's."""
+    files: dict[str, Path] = {}
+    for entry in region_cas:
+        name, file = _split_entry(entry, names)
+        if name in files:
+            raise InputError(f"--region-ca names region {name} twice. Give each region one CA.")
+        files[name] = file
+    files = dict.fromkeys(names, keys / AUTHORITY_FILE) | files
+    authorities = {file: read_authority(file) for file in dict.fromkeys(files.values())}
+    return Admission({name: authorities[file] for name, file in files.items()})
+
+
+def _split_entry(entry: str, names: Sequence[str]) -> tuple[str, Path]:
+    """Either side may hold an equals sign, so the longest name of a region decides."""
+    known = {name_key(name): name for name in names}
+    for at in range(len(entry) - 2, 0, -1):
+        if entry[at] == "=" and name_key(entry[:at]) in known:
+            return known[name_key(entry[:at])], Path(entry[at + 1 :]).expanduser()
+    raise InputError(
+        f"--region-ca {entry!r} must be NAME=FILE, with one of the regions {', '.join(names)}."
+    )

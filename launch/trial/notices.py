@@ -1,0 +1,32 @@
+"""How a party speaks to its own user."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from agents.exposure import exposure_warning
+from agents.region import Region
+from common.errors import PeerLostError, TieflowError, printable
+
+
+def notify(text: str) -> None:
+    """Tell the user what is going on, apart from the results on standard output."""
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def warn_of_exposure(region: Region) -> None:
+    """Tell an operator if the boundary gives its region away."""
+    if warning := exposure_warning(region):
+        notify(f"Warning: {warning}")
+
+
+@contextmanager
+def speaking_for_itself() -> Iterator[None]:
+    """Each party has its own user, who must see even an error that arose at another."""
+    try:
+        yield
+    except TieflowError as error:
+        if error.relayed and error.exit_code == TieflowError.exit_code:
+            raise PeerLostError(str(error)) from None  # another's crash is not an internal error
+        error.relayed = False
+        raise
