@@ -192,6 +192,9 @@ class Agent:
     def _finish(self, request: messages.Finish) -> messages.Digest:
         self.expected = {}
         problem = self.problem
+        solved = problem.mismatches and problem.mismatches[-1][0] <= self.options.tol
+        if request.converged and not solved:
+            raise ProtocolError("it calls a run converged that is not")
         result = solution.region_result(problem, request.run, converged=request.converged)
         if self._store is not None:
             self._store(result)
