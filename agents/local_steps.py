@@ -90,6 +90,7 @@ class DecoupledProblem:
         linear = np.zeros_like(weight)
         if len(multipliers):
             linear[self._contacts] = multipliers
+            linear *= model.is_voltage()  # a fixed voltage belongs to b, not to Ax
 
         def objective(offset: Floats) -> float:
             squares = measure(model.evaluate(model.moved(z, offset)))[2]

@@ -68,8 +68,8 @@ class Consensus:
         gap: Floats = voltages.take(self.owner, axis=0) - voltages
         return gap
 
-    def transposed(self, multipliers: Floats, free: Flags) -> Floats:
-        """Aᵀλ per contact, from λ per contact. An owner's value that is fixed belongs to b."""
+    def transposed(self, multipliers: Floats) -> Floats:
+        """Aᵀλ per contact, from λ per contact. An agent drops its own fixed values' share."""
         pulled = np.zeros_like(multipliers)
         np.add.at(pulled, self.owner, multipliers)
-        return multipliers - pulled * free
+        return multipliers - pulled

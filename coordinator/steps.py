@@ -34,7 +34,6 @@ class Steps:
         self.multipliers: Floats | None = None
         if options.algorithm == "standard":
             self.multipliers = np.zeros((len(consensus.owner), 2))
-        self._free = np.ones((len(consensus.owner), 2), dtype=bool)
         self.start([layout.voltages for layout in layouts])
 
     @cached_property
@@ -56,7 +55,7 @@ class Steps:
         (move, values), consensus = self.pending, self._consensus
         pulls = [NO_PAIRS] * len(values)
         if self.multipliers is not None:
-            pulls = consensus.split(consensus.transposed(self.multipliers, self._free))
+            pulls = consensus.split(consensus.transposed(self.multipliers))
         self._team.send(
             [Iterate(move, stage, mark, reuse, *each) for each in zip(values, pulls, strict=True)]
         )

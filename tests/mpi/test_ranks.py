@@ -1,0 +1,154 @@
+"""The solve on real ranks."""
+
+import json
+import sys
+
+import pytest
+from numpy.testing import assert_array_equal
+
+import launch
+from agents.result_file import read_result
+from launch.placement import deal
+from tests.mpi.launcher import finish, messages, mpirun, start
+
+
+def assert_stored(folder, expected):
+    """The files hold exactly what one process finds."""
+    for name, part in expected.regions.items():
+        stored = read_result(folder / "regions" / f"{name}.h5")
+        for table in ("bus", "gen", "branch", "tie"):
+            for column, values in vars(getattr(part, table)).items():
+                assert_array_equal(getattr(getattr(stored, table), column), values)
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3, 14])
+def test_any_count_of_ranks_gives_the_same_answer(tmp_path, ranks):
+    job = mpirun(ranks, "--out", tmp_path)
+    assert job.returncode == 0, job.stderr
+    assert job.stdout.count("Converged in") == 1
+    expected = launch.solve("mesh-10224")
+    assert_stored(tmp_path, expected)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["history"] == expected.summary["history"]
+    assert summary["bytes_to_coordinator"] == expected.summary["bytes_to_coordinator"]
+    assert {region["rank"] for region in summary["per_region"]} == (set(range(1, ranks)) or {0})
+
+
+@pytest.mark.parametrize(
+    ("ranks", "words", "settings"),
+    [
+        (3, ["--q-limits", "--start", "flat"], {"q_limits": True, "start": "flat"}),
+        (6, ["--exchange", "full"], {"exchange": "full"}),
+        (3, ["--algorithm", "standard", "--deviation"], {"algorithm": "standard"}),
+        (3, ["--algorithm", "centralized"], {"algorithm": "centralized"}),
+    ],
+)
+def test_rank_0_hands_out_a_whole_grid(tmp_path, ranks, words, settings):
+    job = mpirun(ranks, "solve", "case118", "--regions", 3, "--json", "--out", tmp_path, *words)
+    assert job.returncode == 0, job.stderr
+    assert json.loads(job.stdout)["converged"]
+    assert_stored(tmp_path, launch.solve("case118", regions=3, **settings))
+
+
+PROGRAM = """
+import sys
+from mpi4py import MPI
+import launch
+
+comm = MPI.COMM_WORLD
+stray = comm.isend("the caller's own", (comm.rank + 1) % comm.size)
+result = launch.solve("mesh-53", comm=comm, local_step="newton")
+assert comm.recv() == "the caller's own"
+stray.wait()
+try:
+    launch.solve("mesh-53", comm=comm, max_iterations=1)
+except launch.NotConvergedError:
+    everything = comm.gather((result.iterations, sorted(result.regions)))
+    if comm.rank == 0:
+        print(everything)
+"""
+
+
+def test_the_python_api_takes_a_communicator():
+    job = finish(start("-n", 3, sys.executable, "-c", PROGRAM))
+    count = launch.solve("mesh-53", local_step="newton").iterations
+    assert job.stdout.strip() == str([(count, []), (count, ["R2"]), (count, ["R1", "R3"])])
+
+
+@pytest.fixture
+def study(tmp_path, small_cases):
+    for name in ("north", "south"):
+        (tmp_path / f"{name}.m").write_text((small_cases / "two_areas.m").read_text())
+    (tmp_path / "ties.csv").write_text(
+        "from_region,from_bus,to_region,to_bus,r,x,b,ratio,angle\nnorth,4,south,2,0,0.1,0,0,0\n"
+    )
+    (tmp_path / "study.toml").write_text(
+        'ties = "ties.csv"\n[[region]]\nname = "north"\ncase = "north.m"\n'
+        '[[region]]\nname = "south"\ncase = "south.m"\n'
+    )
+    return tmp_path / "study.toml"
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "texts"),
+    [
+        ("south.m", None, None, ["south.m"]),
+        ("ties.csv", None, None, ["ties.csv"]),
+        ("south.m", "\t45\t12", "\t45", ["south.m, line 7"]),
+        ("ties.csv", "0.1", "O.1", ["ties.csv, line 2", "O.1"]),
+        ("ties.csv", "south,2", "south,99", ["ties.csv, line 2", "99"]),
+        (
+            "ties.csv",
+            "angle\nnorth,4,south,2,0,0.1,0,0,0",
+            "angle,status\nnorth,4,south,2,0,1,0,0,0,0",
+            ["south.m", "no reference bus"],
+        ),
+    ],
+)
+def test_bad_input_ends_all_ranks_with_one_message(study, file, old, new, texts):
+    path = study.with_name(file)
+    if old is None:
+        path.unlink()
+    else:
+        path.write_text(path.read_text().replace(old, new))
+    job = mpirun(4, "solve", study, timeout=60)
+    assert job.returncode == 2
+    (message,) = messages(job)
+    assert all(text in message for text in texts), message
+
+
+@pytest.mark.parametrize(
+    ("words", "code", "text"),
+    [
+        (["--no-such-flag"], 2, "--no-such-flag"),
+        (["solve", "nowhere.m"], 2, "nowhere.m"),
+        (["solve", "mesh-53", "--max-iterations", 2], 3, "It is at bus"),
+        (["solve", "mesh-53", "--max-iterations", 2, "--algorithm", "centralized"], 3, "at bus"),
+    ],
+)
+def test_other_failures_give_one_message_too(words, code, text):
+    job = mpirun(3, *words, timeout=60)
+    assert job.returncode == code
+    (message,) = messages(job)
+    assert text in message
+
+
+BUG = """
+import sys
+from agents.subproblem import Subproblem
+from launch.cli import main
+
+Subproblem.iterate = lambda *_: 1 / 0
+sys.exit(main(["solve", "mesh-53"]))
+"""
+
+
+def test_an_internal_error_on_every_agent_ends_the_job_with_one_traceback():
+    job = finish(start("-n", 4, sys.executable, "-c", BUG), timeout=60)
+    assert job.returncode == 1
+    assert job.stderr.count("ZeroDivisionError") == 1
+
+
+def test_regions_are_dealt_by_size():
+    assert deal({0: 1, 1: 9, 2: 4, 3: 5}, [1, 2]) == {1: [0, 1], 2: [2, 3]}
+    assert deal({0: 1, 1: 9}, [1, 2, 3]) == {1: [0], 2: [1], 3: []}

@@ -1,0 +1,139 @@
+"""Where the paper's method fails, where nothing can succeed, and what only solving can refuse."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import launch
+from agents.case import Branch, Bus, BusType, Gen
+from agents.formats import case_from_dict
+from tests.grids.reference import newton, voltages
+from tests.solver.grids import solved, tables
+
+
+@pytest.fixture
+def case(small_cases):
+    return tables(small_cases / "two_areas.m")
+
+
+def assert_pypowers_answer(found, case):
+    assert_allclose(found.voltage, voltages(newton(case_from_dict(case))["bus"]), rtol=0, atol=1e-6)
+
+
+def test_the_safeguard_rescues_the_polish_grid():
+    found = solved("case2383wp")
+    assert found.summary["fell_back"]
+    assert not found.summary["history"][-1]["local_steps"]
+    assert_pypowers_answer(found, tables("case2383wp"))
+
+
+@pytest.mark.parametrize("name", ["case15nbr", "case18nbr"])
+def test_it_does_not_stop_on_test_9_alone(name):
+    found = solved(name, regions=2, rho=1e12)  # so that x stays at z, whatever the mismatch
+    first = found.summary["history"][0]
+    assert max(first["primal_residual"], first["dual_residual"]) < 1e-8 < first["mismatch"]
+    assert_pypowers_answer(found, tables(name))
+
+
+@pytest.mark.parametrize("local_step", ["regularized", "newton"])
+@pytest.mark.parametrize(("name", "regions"), [("case30", "area"), ("case57", 4), ("case118", 13)])
+def test_it_converges_wherever_newton_does_up_to_the_nose(name, regions, local_step):
+    def loaded(factor):
+        case = tables(name)
+        case["bus"][:, [Bus.PD_MW, Bus.QD_MVAR]] *= factor
+        case["gen"][:, Gen.P_MW] *= factor
+        return case
+
+    solvable, beyond = 1.0, 8.0
+    for _ in range(10):
+        factor = (solvable + beyond) / 2
+        if newton(case_from_dict(loaded(factor))) is None:
+            beyond = factor
+            continue
+        solvable = factor
+        found = solved(loaded(factor), regions=regions, local_step=local_step)
+        assert_pypowers_answer(found, loaded(factor))
+    assert 1 < solvable < beyond < 8
+
+
+@pytest.mark.parametrize("algorithm", ["gauss-newton", "standard", "centralized"])
+def test_divergence_says_where_the_mismatch_is_largest(case, algorithm):
+    case["bus"][5, Bus.PD_MW] = 5000
+    with pytest.raises(launch.NotConvergedError, match=r"largest mismatch is .* at bus 6 "):
+        launch.solve(case, algorithm=algorithm)
+
+
+def test_overflow_is_divergence(case):
+    case["bus"][5, Bus.PD_MW] = 1e200
+    with pytest.raises(launch.NotConvergedError):
+        launch.solve(case)
+
+
+def test_the_iteration_limit_holds():
+    with pytest.raises(launch.NotConvergedError, match="after 2 iterations"):
+        launch.solve("mesh-53", max_iterations=2)
+
+
+def test_a_collapsed_solution_is_flagged(case):
+    assert launch.solve(case).summary["warnings"] == []
+    case["bus"][5, [Bus.VM, Bus.VA_DEG]] = 0.05, -70  # beside the lower branch of the nose curve
+    found = solved(case)
+    assert_pypowers_answer(found, case)
+    assert found.summary["low_voltage"]
+    assert "implausibly low" in found.summary["warnings"][0]
+    assert not launch.solve(case, start="flat").summary["low_voltage"]
+
+
+def test_a_series_capacitor_in_resonance_with_its_line(case):
+    """With its neighbours held, the bus between them has a singular Jacobian."""
+    case["bus"] = np.vstack([case["bus"], case["bus"][3]])
+    case["bus"][-1, : Bus.QD_MVAR + 1] = 7, BusType.PQ, 0, 0
+    lines = np.tile(case["branch"][0], (3, 1))
+    lines[:, : Branch.B + 1] = [[4, 7, 0, 0.1, 0], [7, 6, 0, -0.1, 0], [2, 6, 0.01, 0.08, 0]]
+    case["branch"] = np.vstack([case["branch"], lines])
+    for local_step in ("regularized", "newton", "none"):
+        assert_pypowers_answer(solved(case, local_step=local_step), case)
+
+
+def test_a_flat_start_needs_no_stored_voltages(case):
+    expected = solved(case).voltage * np.exp(1j * np.radians(170))
+    case["bus"][1:, [Bus.VM, Bus.VA_DEG]] = 0, np.nan
+    case["bus"][0, Bus.VA_DEG] = 170
+    assert_allclose(solved(case, start="flat").voltage, expected, atol=1e-8)
+    with pytest.raises(launch.InputError, match=r"bus 2 has no usable stored .* --start flat"):
+        launch.solve(case)
+
+
+def test_a_flat_start_crosses_a_transformer_with_a_vector_group(case):
+    expected = solved(case).voltage
+    expected[3:] *= np.exp(-1j * np.radians(150))
+    case["branch"][3, Branch.ANGLE_DEG] = 150
+    assert_allclose(solved(case, start="flat").voltage, expected, atol=1e-8)
+
+
+def test_an_island_across_regions_needs_a_reference_bus(case):
+    case["bus"][:, Bus.AREA] = 1, 1, 1, 2, 3, 3
+    case["branch"][3, Branch.STATUS] = 0
+    with pytest.raises(launch.InputError, match=r"bus 4 in region area-2.* area-3.* no reference"):
+        launch.solve(case)
+
+
+def test_a_reference_bus_needs_a_generator(case):
+    case["gen"][0, Gen.STATUS] = 0
+    with pytest.raises(launch.InputError, match="Bus 1 is of type 3, but needs a generator"):
+        launch.solve(case)
+
+
+def test_violations_are_counted(case):
+    expected = newton(case_from_dict(case))
+    case["bus"][:, Bus.VM_MAX] = np.sort(expected["bus"][:, Bus.VM])[3] + 1e-4
+    flow = np.abs(expected["branch"][:, [13, 15]] + 1j * expected["branch"][:, [14, 16]]).max(
+        axis=1
+    )
+    case["branch"][:, Branch.RATE_A] = flow * [0.99, 1.01, 0, 0.99, 1.01, 0.99, 0]
+    summary = launch.solve(case).summary
+    assert (summary["voltage_violations"], summary["overloads"]) == (2, 3)
+
+
+def test_dc_lines_are_mentioned():
+    assert "DC lines (1)" in launch.solve("case_RTS_GMLC").summary["warnings"][0]
