@@ -1,14 +1,14 @@
 """What a report says about the regions' results: exchanges, voltages and the heaviest flows."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.case import Branch, Bus, BusType
-from agents.digest import digest, voltage_violations
+from agents.digest import LIMIT_MARGIN, digest, voltage_violations
 from agents.results import FlowResults, RegionResult
 from common.arrays import Flags, Floats, Numbers
 from launch.grids.extras import row_fields
@@ -34,10 +34,17 @@ class Totals:
         return cls(**{field.name: entry[field.name] for field in fields(cls)})
 
     @classmethod
-    def of(cls, result: RegionResult) -> "Totals":
-        """What the region's agent told the coordinator."""
-        told = digest(result, 0, np.empty(0), np.empty(0))
-        return cls.listed({"name": result.region.name, **told._asdict()})
+    def of(cls, result: RegionResult, present: Container[str]) -> "Totals":
+        """What the region's agent told the coordinator.
+
+        There, a tie's overload counts with its from region. If that is not among the `present`
+        ones, it counts here, so that an operator misses none on their own ties.
+        """
+        told, ties = digest(result, 0, np.empty(0), np.empty(0)), result.region.ties
+        totals = cls.listed({"name": result.region.name, **told._asdict()})
+        senders = ties.region[result.tie.loading > 1 + LIMIT_MARGIN, 0]
+        uncounted = sum(ties.names[sender] not in present for sender in senders)
+        return replace(totals, overloads=totals.overloads + uncounted)
 
 
 class Exchange(NamedTuple):
@@ -150,7 +157,7 @@ def tie_flows(results: Iterable[RegionResult]) -> list[Flow]:
     flows: dict[int, Flow] = {}
     for result in results:
         ties = result.region.ties
-        for at in np.flatnonzero(ties.closed):
+        for at in np.flatnonzero(ties.closed).tolist():
             if (row := int(ties.row[at])) not in flows:
                 ends = [ties.names[region] for region in ties.region[at]]
                 flows[row] = _flow(result.tie, at, ends, row, ties.rate_mva[at])

@@ -27,7 +27,8 @@ def run_report(run: StoredRun) -> str:
     sections: list[Section] = []
     if run.converged:
         if summary is None:
-            totals = [Totals.of(result) for result in results]
+            present = {result.region.name for result in results}
+            totals = [Totals.of(result, present) for result in results]
         else:
             totals = [Totals.listed(entry) for entry in summary["per_region"]]
             opening += [banner("warning", "Warning.", text) for text in summary["warnings"]]

@@ -26,7 +26,7 @@ def convergence_section(history: History, tol: float | None) -> Section:
             "dual residual is the size of the local step. All three must reach the tolerance."
         )
     if any(not entry[key] for entry in history for key in keys):
-        caption += " A value that is zero or not finite has no point."
+        caption += " A value that is zero or not finite is not drawn."
     rows = [
         (str(number), *(scientific(entry[key]) for key in keys))
         for number, entry in enumerate(history, 1)

@@ -10,7 +10,7 @@ from launch.report.findings import Totals
 _MEASURE = (float, type(None))
 _MEASURES = ("mismatch", "primal_residual", "dual_residual", "solution_gap", "deviation")
 
-#: A dict stands for an object with at least these keys (`str` for any key), and a list for an array.
+#: A dict is an object with at least these keys, where `str` is any key. A list is an array.
 _ANY_RUN = {
     "grid": str,
     "options": {"algorithm": str, "tol": float},

@@ -68,6 +68,10 @@ def markdown(systems: Sequence[System], variants: Sequence[Method]) -> str:
             (row for system in systems for row in _variants(system, variants)),
         ),
     ]
+    if any(system.size in paper.TABLE_III for system in systems):
+        tables.append(
+            "The paper's figures are for its system of as many buses, regions and ties.\n"
+        )
     if any(timing.fell_back for system in systems for timing in system.timings.values()):
         tables.append("† The safeguard dropped the local steps on the way.\n")
     return "\n".join(tables)

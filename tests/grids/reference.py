@@ -1,18 +1,14 @@
 """Solutions by PYPOWER, to check grids without the solver, and ways to compare grids."""
 
 import argparse
-import json
 from dataclasses import is_dataclass, replace
 from importlib import import_module
 
 import numpy as np
 from pypower.api import ppoption, runpf
 
-from agents.case import Bus, Gen
-from agents.result_file import write_result
-from agents.results import BusResults, FlowResults, GenResults, RegionResult
-from common.storage import region_path
-from launch.grids import merge_regions, merged_rows, open_grid
+from agents.case import Bus
+from launch.grids import merge_regions, open_grid
 
 
 def regions_of(grid, regions=None):
@@ -40,49 +36,6 @@ def phasors(vm, va_deg):
 
 def voltages(bus_table):
     return phasors(bus_table[:, Bus.VM], bus_table[:, Bus.VA_DEG])
-
-
-def results_of(regions, run="one run"):
-    """What the agents would report, cut from PYPOWER's solution of the merged grid."""
-    case = merge_regions(regions)
-    solved = newton(case)
-    solved["gen"][np.isnan(solved["gen"])] = 0.0  # PYPOWER's Qg where the range is infinite
-    results = []
-    for region, rows in zip(regions, merged_rows(regions), strict=True):
-        bus, gen = solved["bus"][rows.bus], solved["gen"][rows.gen]
-        at_bus = gen[:, Gen.BUS] == bus[:, [Bus.ID]]
-        net = at_bus @ gen[:, [Gen.P_MW, Gen.Q_MVAR]] - bus[:, [Bus.PD_MW, Bus.QD_MVAR]]
-        own = region.case
-        results.append(
-            RegionResult(
-                region=region,
-                run=run,
-                converged=True,
-                mismatch=np.array([1e-1, 1e-9]),
-                bus=BusResults(
-                    *own.bus[:, [Bus.ID, Bus.TYPE]].astype(np.int64).T,
-                    *bus[:, [Bus.VM, Bus.VA_DEG]].T,
-                    *net.T,
-                ),
-                gen=GenResults(own.gen[:, Gen.BUS].astype(np.int64), *gen[:, 1:3].T),
-                branch=_flows(own.branch[:, :2], solved["branch"][rows.branch]),
-                tie=_flows(region.ties.bus, solved["branch"][rows.tie]),
-            )
-        )
-    return results
-
-
-def _flows(ends, branch):
-    return FlowResults(*ends.astype(np.int64).T, *branch[:, 13:17].T, np.zeros(len(branch)))
-
-
-def store(results, folder):
-    for result in results:
-        write_result(result, region_path(folder, result.region.name))
-    names = [{"name": result.region.name} for result in results]
-    summary = {"run": results[0].run, "converged": True, "per_region": names}
-    (folder / "summary.json").write_text(json.dumps(summary))
-    return folder
 
 
 def command(name, *words):

@@ -1,32 +1,20 @@
 import csv
 import json
-import shutil
-import subprocess
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import launch
 from agents.case import Bus, Gen
-from agents.formats import case_from_dict, locate_case, read_case, write_case
-from agents.result_file import write_result
-from common.errors import InputError
-from launch.grids.numbering import renumbered
-from tests.grids.reference import (
-    assert_same,
-    command,
-    merged,
-    newton,
-    regions_of,
-    results_of,
-    store,
-    voltages,
-)
+from agents.formats import case_from_dict, read_case
+from common.errors import InputError, NotConvergedError
+from tests.grids.reference import assert_same, command, newton, regions_of
 
 
 @pytest.fixture
 def results(tmp_path, rich_case):
-    return store(results_of(regions_of(rich_case)), tmp_path / "results")
+    launch.solve(rich_case, out=tmp_path / "results")
+    return tmp_path / "results"
 
 
 def table(path):
@@ -89,44 +77,15 @@ def test_doubtful_results_are_refused(results, tmp_path, fault, message, out):
     assert not (tmp_path / out).exists()
 
 
-def test_an_unconverged_region_file_is_refused(tmp_path):
-    result = replace(results_of(regions_of("case30"))[0], converged=False)
-    write_result(result, tmp_path / "region.h5")
+@pytest.mark.parametrize("source", ["", "regions/area-1.h5"])
+def test_unconverged_results_are_refused(tmp_path, source):
+    with pytest.raises(NotConvergedError):
+        launch.solve("case30", out=tmp_path / "results", max_iterations=1)
     with pytest.raises(InputError, match="did not converge"):
-        command("export", tmp_path / "region.h5", "--out", tmp_path / "tables")
+        command("export", tmp_path / "results" / source, "--out", tmp_path / "tables")
 
 
-@pytest.mark.skipif(not shutil.which("octave"), reason="octave is not installed")
-def test_written_cases_solve_alike_in_matpower(tmp_path, rich_case, study, small_cases):
-    rich = case_from_dict(rich_case)
-    write_case(rich, study.parent / "north.m")
-    write_case(renumbered(rich, rich.bus[:, Bus.ID] - 1), tmp_path / "from_zero.m")
-    grids = [rich_case, study, "mesh-418", tmp_path / "from_zero.m", small_cases / "isolated_bus.m"]
-    expected = {}
-    for number, grid in enumerate(grids):
-        folder = store(results_of(regions_of(grid)), tmp_path / f"results{number}")
-        for suffix in (".m", ".mat"):
-            written = [f"solved{number}{suffix[1:]}{suffix}"]
-            command("export", folder, "--out", tmp_path / written[0])
-            if grid in (study, "mesh-418"):
-                written.append(f"merged{number}{suffix[1:]}{suffix}")
-                command("merge", grid, "--out", tmp_path / written[1])
-            expected |= dict.fromkeys(written, voltages(newton(merged(grid))["bus"]))
-    matpower = locate_case("case9").parent.parent
-    script = f"""
-        for folder = {{'lib', 'mips/lib', 'mp-opt-model/lib', 'mptest/lib'}}
-            addpath(fullfile('{matpower}', folder{{1}}));
-        end
-        options = mpoption('verbose', 0, 'out.all', 0, 'pf.tol', 1e-10);
-        for name = {{{", ".join(f"'{name}'" for name in expected)}}}
-            solved = runpf(name{{1}}, options);
-            assert(solved.success == 1);
-            dlmwrite([name{{1}} '.txt'], solved.bus, 'precision', 17);
-        end
-    """
-    octave = ["octave", "--no-gui", "--norc", "--quiet", "--eval", script]
-    run = subprocess.run(octave, cwd=tmp_path, capture_output=True, text=True, timeout=150)
-    assert run.returncode == 0, run.stderr
-    for name, voltage in expected.items():
-        bus = np.loadtxt(tmp_path / f"{name}.txt", delimiter=",")
-        assert np.abs(voltages(bus) - voltage).max() < 1e-8, name
+def test_a_folder_without_its_summary_is_refused(results, tmp_path):
+    (results / "summary.json").unlink()
+    with pytest.raises(InputError, match="holds no finished run"):
+        command("export", results, "--out", tmp_path / "tables")

@@ -7,13 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import launch
 from agents.region_file import read_region, region_from_bytes, region_to_bytes, write_region
 from agents.result_file import read_result, write_result
 from common.boundary_file import read_boundary, write_boundary
 from common.errors import InputError
 from common.storage import atomic_path, file_name
 from launch.grids import open_grid
-from tests.grids.reference import assert_same, regions_of, results_of
+from tests.grids.reference import assert_same, regions_of
 
 
 @pytest.fixture
@@ -41,7 +42,7 @@ def test_a_boundary_file_holds_names_and_ties_alone(tmp_path):
 
 
 def test_a_result_comes_back_and_reads_with_plain_h5py(tmp_path):
-    result = results_of(regions_of("case30"))[1]
+    result = launch.solve("case30").regions["area-2"]
     write_result(result, tmp_path / "result.h5")
     assert_same(read_result(tmp_path / "result.h5"), result)
     with h5py.File(tmp_path / "result.h5") as file:

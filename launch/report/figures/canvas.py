@@ -64,8 +64,7 @@ class Drawing(Figure):
     """A figure of the common width, whose height is in points."""
 
     def __init__(self, height: float, *, constrained: bool = True) -> None:
-        layout = "constrained" if constrained else None
-        super().__init__(figsize=(WIDTH / 72, height / 72), layout=layout)
+        super().__init__((WIDTH / 72, height / 72), layout="constrained" if constrained else None)
         self.tips: dict[str, str] = {}
 
     @classmethod

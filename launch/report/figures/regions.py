@@ -64,8 +64,8 @@ def draw_regions(totals: Sequence[Totals], exchanges: Sequence[Exchange]) -> Dra
     _draw_arrows(drawing, axes, exchanges, ways, widest)
     _write_powers(axes, exchanges, ways, centres, radii)
     scale = max(abs(region.export_mw) for region in totals) or 1
-    for name, centre, radius in zip(names, centres, radii, strict=True):
-        _draw_region(drawing, axes, name, known.get(name), Circle(centre, radius), scale, count)
+    for name, disc in zip(names, np.column_stack([centres, radii]), strict=True):
+        _draw_region(drawing, axes, name, known.get(name), disc, scale, count)
     _draw_legend(axes, exchanges, widest, outlines=not known.keys() >= set(names))
     return drawing
 
@@ -83,11 +83,13 @@ def _draw_region(
     axes: Axes,
     name: str,
     region: Totals | None,
-    circle: Circle,
+    disc: Floats,
     scale_mw: float,
     count: int,
 ) -> None:
-    tip, balance = name, ""
+    """`disc` is x, y and the radius, and `count` the number of regions in the graph."""
+    x, y, radius = disc
+    circle, tip, balance = Circle((x, y), radius), name, ""
     if region is None:
         circle.set(facecolor="white", linestyle=(0, (3, 2)))
     else:
@@ -100,13 +102,16 @@ def _draw_region(
     axes.add_artist(circle)
     if count > _NAMED:
         return
-    x, y = circle.get_center()
-    centred = {"ha": "center", "va": "center", "zorder": 4, "gid": drawing.tip(tip)}
-    if count > _DETAILED:
-        axes.text(x, y, shortened(name, 12), size=7.5 if count <= 60 else 6, **centred)
-        return
-    axes.text(x, y + 5 * bool(balance), shortened(name, 18), size=10, weight="bold", **centred)
-    axes.text(x, y - 7, balance, size=7.5, **centred)
+    detailed = count <= _DETAILED
+    label = shortened(name, 18 if detailed else 12)
+    # A long name shrinks towards its circle. A letter is about 0.6 of the font's size wide.
+    size = float(np.clip(3 * radius / len(label), *((7.5, 10) if detailed else (6, 7.5))))
+    lines = [(label, 0, size, "bold" if detailed else "normal")]
+    if detailed and balance:
+        lines = [(label, 5, size, "bold"), (balance, -7, 7.5, "normal")]
+    for text, rise, size, weight in lines:
+        written = axes.text(x, y + rise, text, size=size, weight=weight, ha="center", va="center")
+        written.set(zorder=4, gid=drawing.tip(tip))
 
 
 def _draw_arrows(
@@ -144,8 +149,8 @@ def _write_powers(
             spot = way[int(share * len(way))]
             clear = np.hypot(*(centres - spot).T) > radii + 1.3 * size
             if clear.all() and (np.abs(taken - spot) > (3.6 * size, 1.5 * size)).any(axis=1).all():
-                text = power(exchange.p_mw)
-                axes.text(*spot, text, size=size, ha="center", va="center", bbox=box, zorder=2)
+                (x, y), text = spot, power(exchange.p_mw)
+                axes.text(x, y, text, size=size, ha="center", va="center", bbox=box, zorder=2)
                 taken = np.vstack([taken, spot])
                 break
 
