@@ -33,4 +33,5 @@ $(BIN)/python:
 # One stamp per extra of pyproject.toml.
 .venv/with-%: $(SOURCES) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[mpich,$*]'
+	$(BIN)/python -m compileall -q agents common coordinator launch
 	touch $@

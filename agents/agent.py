@@ -115,7 +115,7 @@ class Agent:
             ties.base_mva,
             ties.region,
             ties.bus,
-            ties.parameters,
+            ties.finite_parameters,
             ties.closed,
             self._live,
         )

@@ -154,6 +154,16 @@ def _check_branches(case: Case, from_rows: Numbers, to_rows: Numbers) -> None:
     connected = live[from_rows] & live[to_rows]
     _require_finite(case, "branch", connected, {Branch.STATUS: "status"})
     closed = connected & (case.branch[:, Branch.STATUS] != 0)
+    # MATPOWER's legacy core multiplies a branch's admittance by its status, which few intend.
+    _refuse(
+        case,
+        "branch",
+        closed & (case.branch[:, Branch.STATUS] != 1),
+        lambda row: (
+            f"{_name(case, 'branch', row)} has status {_spell(case.branch[row, Branch.STATUS])}. "
+            "Use 1 (in service) or 0 (out of service)."
+        ),
+    )
     _require_finite(case, "branch", closed, _BRANCH_VALUES)
     _refuse(
         case,

@@ -30,6 +30,11 @@ class Boundary:
     def __len__(self) -> int:
         return len(self.row)
 
+    @property
+    def finite_parameters(self) -> Floats:
+        """To send and compare. An open tie may hold NaN or Inf, which become 0."""
+        return np.where(np.isfinite(self.parameters), self.parameters, 0.0)
+
     def touching(self, name: str) -> Flags:
         """Which ties have an end in the named region."""
         touches: Flags = np.any(self.region == self.names.index(name), axis=1)

@@ -39,7 +39,7 @@ class Handshake:
         ends = np.argsort(boundary.region.ravel(), kind="stable")
         ties = ends // 2
         table = np.column_stack(
-            [boundary.region, boundary.bus, boundary.parameters, boundary.closed]
+            [boundary.region, boundary.bus, boundary.finite_parameters, boundary.closed]
         )
         agreed = np.column_stack([boundary.region.ravel()[ends], table[ties]])
         if not np.array_equal(seen, agreed):

@@ -41,18 +41,11 @@ def build_region(
                 f"({case.source}) {cause}"
             )
 
-    def at(bus_type: BusType) -> Flags:
-        return np.isin(near_bus, case.bus[case.bus[:, Bus.TYPE] == bus_type, Bus.ID])
-
     refuse(~np.isin(near_bus, case.bus[:, Bus.ID]), "does not exist. Correct the tie's bus number.")
-    # The neighbour cannot see this bus's type, so the tie cannot count as open by itself.
-    refuse(
-        at(BusType.ISOLATED) & ties.closed,
-        "is isolated (type 4). Give the tie a status of 0, or the bus another type.",
-    )
     if slack and replace_generators:
+        references = case.bus[case.bus[:, Bus.TYPE] == BusType.REFERENCE, Bus.ID]
         refuse(
-            at(BusType.REFERENCE) & ends_here,
+            np.isin(near_bus, references) & ends_here,
             "is its reference bus, which replace_generators would remove. Swap the tie's ends, "
             "or make another region the slack.",
         )

@@ -120,7 +120,6 @@ def test_optional_tie_columns(study):
         ("ties.csv", "0.06", "NaN", "line 3: 'NaN' in column x is not a finite"),
         ("ties.csv", ",-2.5", "", "line 3: column angle is empty"),
         ("ties.csv", "angle", "angle,staus", "unknown column 'staus'. Did you mean status"),
-        ("north.m", "\t4\t1\t35", "\t4\t4\t35", r"line 2: bus 4 of region north .* isolated"),
     ],
 )
 def test_a_faulty_study_names_place_and_cause(study, file, old, new, message):

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import launch
 from agents.case import Branch, Bus, BusType, Gen
 from agents.formats import case_from_dict
-from tests.grids.reference import newton, voltages
+from tests.grids.reference import merged, newton, voltages
 from tests.solver.grids import solved, tables
 
 
@@ -137,3 +137,37 @@ def test_violations_are_counted(case):
 
 def test_dc_lines_are_mentioned():
     assert "DC lines (1)" in launch.solve("case_RTS_GMLC").summary["warnings"][0]
+
+
+def test_a_branch_status_of_2_is_refused(case):
+    case["branch"][1, Branch.STATUS] = 2
+    with pytest.raises(launch.InputError, match="branch row 2: branch 1-3 has status 2"):
+        launch.solve(case)
+
+
+def test_equipment_that_takes_no_part_may_hold_anything(small_cases):
+    case = tables(small_cases / "isolated_bus.m")
+    expected = solved(case)
+    case["bus"][6, [Bus.PD_MW, Bus.GS_MW, Bus.VM, Bus.VA_DEG]] = np.nan
+    case["branch"][-1, Branch.R : Branch.RATE_A + 1] = np.nan
+    case["gen"] = np.vstack([case["gen"], np.full(case["gen"].shape[1], np.nan)])
+    case["gen"][-1, [Gen.BUS, Gen.STATUS]] = 5, 0
+    for regions in ("area", 7):
+        found = solved(case, regions=regions, q_limits=True, start="flat")
+        assert_allclose(found.voltage[:6], expected.voltage[:6], atol=1e-8)
+        assert found.summary["loss_mw"] == pytest.approx(expected.summary["loss_mw"])
+
+
+def test_a_tie_at_a_neighbours_isolated_bus_is_open(small_cases, tmp_path):
+    (tmp_path / "ties.csv").write_text(
+        "from_region,from_bus,to_region,to_bus,r,x,b,ratio,angle\n"
+        "a,4,b,2,0.01,0.08,0,0,0\na,6,b,7,0.01,0.08,0.5,0,0\n"
+    )
+    study = tmp_path / "study.toml"
+    study.write_text(
+        f'ties = "ties.csv"\n[[region]]\nname = "a"\ncase = "{small_cases}/two_areas.m"\n'
+        f'[[region]]\nname = "b"\ncase = "{small_cases}/isolated_bus.m"\n'
+    )
+    a, b = launch.solve(study).regions.values()
+    assert_allclose(np.r_[a.bus.vm, b.bus.vm], newton(merged(study))["bus"][:, Bus.VM], atol=1e-8)
+    assert a.tie.q_from_mvar[1] == 0
