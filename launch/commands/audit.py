@@ -34,6 +34,8 @@ def run(arguments: argparse.Namespace) -> None:
     agreed = None if arguments.ties is None else _agreed_ties(arguments.ties, regions)
     findings = audit(sittings, agreed)
     print(printable("\n".join([f"Audit of region {', '.join(regions)}", *_overview(findings)])))
+    if not any(record.message == "Stop" for record in sittings[-1].records):
+        print("\nThe log ends before its run does: the agent was lost, or the file is cut short.")
     if findings.faults:
         first_lines = {fault: line for line, fault in reversed(findings.faults)}
         shown = sorted((line, fault) for fault, line in first_lines.items())[:_FAULTS_SHOWN]

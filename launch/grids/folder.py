@@ -30,7 +30,7 @@ def open_split_folder(folder: Path) -> Grid:
         region, name = read_region(paths[index]), boundary.names[index]
         if region.name != name:
             raise InputError(f"{paths[index]} holds the region {region.name}. It must hold {name}.")
-        return _with_agreed_rows(region, select_ties(boundary, own_ties[index]))
+        return _on_agreed_terms(region, select_ties(boundary, own_ties[index]))
 
     return Grid(str(folder), boundary, tuple(map(size_of, paths)), load)
 
@@ -94,22 +94,23 @@ def _remove_split(folder: Path) -> None:
         region_path(folder, name).unlink(missing_ok=True)
 
 
-def _with_agreed_rows(region: Region, agreed: Boundary) -> Region:
-    """Number a region's ties as the boundary does, since operators list theirs in any order.
+def _on_agreed_terms(region: Region, agreed: Boundary) -> Region:
+    """Number and spell a region's ties as the boundary does. Operators keep their own tables.
 
     Ties that differ are left as they are, for the handshake to name with both values.
     """
-    rows = defaultdict(list)
-    for tie, row in zip(_identities(agreed), agreed.row.tolist(), strict=True):
-        rows[tie].append(row)
-    own = _identities(region.ties)
-    if Counter(own) != Counter(_identities(agreed)):
+    own, theirs = _identities(region.ties), _identities(agreed)
+    if Counter(own) != Counter(theirs):
         return region
-    row = np.array([rows[tie].pop(0) for tie in own], dtype=np.int64)
-    return replace(region, ties=replace(region.ties, row=row))
+    positions = defaultdict(list)
+    for position, tie in enumerate(theirs):
+        positions[tie].append(position)
+    twins = select_ties(agreed, np.array([positions[tie].pop(0) for tie in own], dtype=np.int64))
+    return replace(region, ties=replace(region.ties, row=twins.row, parameters=twins.parameters))
 
 
 def _identities(ties: Boundary) -> list[tuple[object, ...]]:
+    """What makes two ties the same. A ratio of 0 means 1."""
     parameters = ties.parameters.copy()
     ratio = parameters[:, TIE_PARAMETERS.index("ratio")]
     ratio[ratio == 0] = 1

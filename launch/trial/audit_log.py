@@ -132,7 +132,7 @@ def read_log(path: Path) -> list[Sitting]:
             raise damaged(str(path), f"line {cut_line} is not a record")
         elif entry:
             sittings[-1].records.append(_record(entry, path, number))
-        elif line.startswith("{") and not line.rstrip().endswith('"}'):
+        elif line.startswith("{"):
             cut_line = number
         else:
             raise damaged(str(path), f"line {number} is not a record")

@@ -195,7 +195,7 @@ def test_a_split_folder_refuses_files_of_another_split(tmp_path):
     (tmp_path / "2/regions/part-1.h5").replace(tmp_path / "3/regions/part-1.h5")
     (tmp_path / "2/regions/part-2.h5").replace(tmp_path / "3/regions/part-3.h5")
     grid = open_grid(tmp_path / "3")
-    assert len(grid.load(0).ties) != grid.boundary.touching("part-1").sum()  # for the handshake
+    assert grid.load(0).ties.names == ("part-1", "part-2")  # left for the handshake to refuse
     with pytest.raises(InputError, match="holds the region part-2"):
         grid.load(2)
     with pytest.raises(InputError, match=r"part-1\.h5: no such file"):

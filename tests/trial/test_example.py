@@ -1,0 +1,35 @@
+import shlex
+import shutil
+import socket
+
+import pytest
+
+from agents.result_file import read_result
+from launch.trial.audit import audit
+from launch.trial.audit_log import read_log
+from tests.trial.parties import ENVIRONMENT, EXAMPLE, NAMES, TIEFLOW, assert_right
+
+
+@pytest.mark.skipif(not shutil.which("sh"), reason="the example is a shell script")
+def test_three_operators_get_the_centralized_answer(tmp_path, start):
+    command = tmp_path / "tieflow"
+    command.write_text(f'#!/bin/sh\nexec {shlex.join(TIEFLOW)} "$@"\n')
+    command.chmod(0o755)
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    work = tmp_path / "the work"
+    environment = {**ENVIRONMENT, "PATH": f"{tmp_path}:{ENVIRONMENT['PATH']}"}
+    script = start("sh", EXAMPLE / "run.sh", work, port, env=environment)
+    script.ends(0, "Converged in")
+
+    assert "Warning" not in script.output
+    results = [read_result(work / name / f"results/regions/{name}.h5") for name in NAMES]
+    for name, result in zip(NAMES, results, strict=True):
+        assert_right(result)
+        assert (work / name / "tables/buses.csv").exists()
+        assert not audit(read_log(work / name / "audit.jsonl")).faults
+        assert [path.name for path in (work / name).rglob("*.h5")] == [f"{name}.h5"] * 2
+    assert len({result.run for result in results}) == 1
+    hub = work / "hub"
+    assert [path.name for path in hub.rglob("*.h5")] == ["boundary.h5"]
+    assert list(hub.rglob("key.pem")) == [hub / "keys/coordinator/key.pem"]
