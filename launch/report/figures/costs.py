@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from common.messages import PHASES
 from launch.report.figures.canvas import (
     BLUE,
     GREEN,
@@ -42,7 +43,8 @@ def draw_costs(costs: Sequence[Cost]) -> Drawing:
     rows, size = np.arange(len(costs)), 8 if len(costs) <= 20 else 7
 
     total_ms = np.zeros(len(costs))
-    phases = dict.fromkeys(phase for cost in costs for phase in cost.seconds)
+    # A phase keeps its colour in every figure.
+    phases = [*PHASES, *sorted({phase for cost in costs for phase in cost.seconds} - {*PHASES})]
     for phase, color in zip(phases, cycle(_PHASE_COLORS)):
         ms = 1e3 * np.array([cost.seconds.get(phase, 0) for cost in costs])
         if ms.any():
