@@ -6,8 +6,8 @@ Arrays here have one entry per online generator of a `Schedule`, and `power` is 
 
 import numpy as np
 
-from agents.case import Bus, BusType, Gen
-from agents.schedule import Schedule
+from agents.case import BusType, Gen
+from agents.schedule import PD_MW, QD_MVAR, Schedule
 from common.arrays import Flags, Floats, Numbers
 
 #: By how much a reactive limit may be exceeded, in MVAr: MATPOWER's `opf.violation`.
@@ -20,7 +20,7 @@ def active_output(schedule: Schedule, power: Floats) -> Floats:
     nodes, first = np.unique(schedule.node, return_index=True)
     is_reference = schedule.types[nodes] == BusType.REFERENCE
     nodes, first = nodes[is_reference], first[is_reference]
-    needed = power[nodes, 0] * schedule.network.base_mva + schedule.bus[nodes, Bus.PD_MW]
+    needed = power[nodes, 0] * schedule.network.base_mva + schedule.power[nodes, PD_MW]
     p_mw[first] += needed - schedule.per_bus(p_mw)[nodes]
     return p_mw
 
@@ -32,7 +32,7 @@ def reactive_output(schedule: Schedule, power: Floats) -> Floats:
     def at_own_bus(values: Floats) -> Floats:
         return schedule.per_bus(values)[node]
 
-    total = power[node, 1] * schedule.network.base_mva + schedule.bus[node, Bus.QD_MVAR]
+    total = power[node, 1] * schedule.network.base_mva + schedule.power[node, QD_MVAR]
     count = at_own_bus(np.ones(len(node)))
     limits = schedule.gen[schedule.online][:, [Gen.Q_MIN, Gen.Q_MAX]]
     # An infinite limit stands in as the sum of all that is finite on its bus.

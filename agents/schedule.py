@@ -12,6 +12,8 @@ from common.arrays import Flags, Floats
 from common.errors import InputError
 
 VA, VM, P, Q = range(4)
+#: The columns of `Schedule.power`.
+PD_MW, QD_MVAR, PG_MW = range(3)
 
 #: Which columns of a state are unknown, by bus type. An isolated bus is a reference for nothing.
 UNKNOWN: Flags = np.array(
@@ -23,6 +25,9 @@ UNKNOWN: Flags = np.array(
         [False, False, True, True],
     ]
 )
+
+# NumPy compares an array with a plain number several times as fast as with a member of an enum.
+_PQ, _PV = BusType.PQ.value, BusType.PV.value
 
 
 class Schedule:
@@ -37,6 +42,21 @@ class Schedule:
         self.types = np.full(network.pattern.nodes, BusType.PQ, dtype=np.int8)
         self.types[self.node] = bus[self.node, Bus.TYPE]
         self.types[: network.core][~network.live] = BusType.ISOLATED
+        self.power = np.empty((network.core, 3))  #: load and active generation per core bus
+        self.power[:, :PG_MW] = bus[:, Bus.PD_MW : Bus.QD_MVAR + 1]
+        self.power[:, PG_MW] = self.per_bus(gen[self.online, Gen.P_MW])
+
+    def with_power(self, power: Floats) -> "Schedule":
+        """This schedule with other loads and generation. The two share all else."""
+        other = Schedule.__new__(Schedule)
+        other.__dict__ = vars(self) | {"power": power}
+        return other
+
+    def copy(self) -> "Schedule":
+        """A schedule in which reactive limits can be enforced, and leave this one as it is."""
+        other = self.with_power(self.power)
+        other.types, other.limited = self.types.copy(), self.limited.copy()
+        return other
 
     def per_bus(self, values: Floats) -> Floats:
         """The sum at each core bus of a value per online generator."""
@@ -64,13 +84,30 @@ class Schedule:
 
     def impose(self, state: Floats) -> None:
         """Write the injections and the voltage set points into a state."""
-        network, gen = self.network, self.gen[self.online]
-        generated = self.per_bus(gen[:, Gen.P_MW]), self.per_bus(self.q_mvar)
-        state[: network.core, P] = (generated[0] - self.bus[:, Bus.PD_MW]) / network.base_mva
-        state[: network.core, Q] = (generated[1] - self.bus[:, Bus.QD_MVAR]) / network.base_mva
+        core = state[: self.network.core]
+        core[:, P], core[:, Q] = self._injections()
+        self.impose_set_points(state)
+        core[~self.network.live] = (0, 1, 0, 0)
+
+    def impose_set_points(self, state: Floats) -> None:
+        """Write the voltage set points into a state. A bus's last generator holds."""
         controlling = self.types[self.node] != BusType.PQ
-        state[self.node[controlling], VM] = gen[controlling, Gen.VM]  # the last one holds
-        state[: network.core][~network.live] = (0, 1, 0, 0)
+        state[self.node[controlling], VM] = self.gen[self.online[controlling], Gen.VM]
+
+    def reinjected(self, solution: Floats) -> Floats:
+        """A nearby solution with this schedule's known injections. Its unknowns stay."""
+        state, types = solution.copy(), self.types[: self.network.core]
+        p, q = self._injections()
+        np.copyto(state[: len(p), P], p, where=types <= _PV)
+        np.copyto(state[: len(q), Q], q, where=types == _PQ)
+        return state
+
+    def _injections(self) -> tuple[Floats, Floats]:
+        power, base_mva = self.power, self.network.base_mva
+        return (
+            (power[:, PG_MW] - power[:, PD_MW]) / base_mva,
+            (self.per_bus(self.q_mvar) - power[:, QD_MVAR]) / base_mva,
+        )
 
     def _unusable_start(self, state: Floats) -> InputError:
         node = int(np.argmin(np.isfinite(state[:, VA] + state[:, VM]) & (state[:, VM] > 0)))

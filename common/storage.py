@@ -19,6 +19,7 @@ __all__ = [
     "FileFormat",
     "atomic_path",
     "file_name",
+    "new_hdf5",
     "read_hdf5",
     "refuse_existing",
     "region_path",
@@ -89,19 +90,25 @@ def atomic_path(path: Path, suffix: str = ".tmp") -> Iterator[Path]:
                 temporary.unlink()
 
 
+def new_hdf5(target: io.IOBase, file_format: FileFormat) -> Any:
+    """An open `h5py.File` that says what it is, and holds nothing yet."""
+    import h5py
+
+    # HDF5 1.10 is the oldest layout with checksums on all of its metadata.
+    file = h5py.File(target, "w", libver=("v110", "v110"))
+    file.attrs["kind"] = pack_text(_KIND_PREFIX + file_format.kind)
+    file.attrs["format_version"] = file_format.version
+    return file
+
+
 def write_hdf5(path: Path, file_format: FileFormat, arrays: Mapping[str, Any]) -> None:
     """Write each array as the dataset of its name, atomically.
 
     The file is built in memory. HDF5 then takes no lock, which some cluster file systems refuse,
     and never meets a full disk, from which it does not recover cleanly.
     """
-    import h5py
-
     image = io.BytesIO()
-    # HDF5 1.10 is the oldest layout with checksums on all of its metadata.
-    with h5py.File(image, "w", libver=("v110", "v110")) as file:
-        file.attrs["kind"] = pack_text(_KIND_PREFIX + file_format.kind)
-        file.attrs["format_version"] = file_format.version
+    with new_hdf5(image, file_format) as file:
         for name, value in arrays.items():
             array = np.atleast_1d(value)  # a scalar dataset cannot have a checksum
             checksum = {"chunks": array.shape, "fletcher32": True} if array.size else {}

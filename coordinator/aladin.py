@@ -45,21 +45,21 @@ class Aladin:
     ) -> None:
         self._team, self._steps, self._options, self._watch = team, steps, options, watch
 
-    def solve(self, *, flat: bool) -> Outcome:
-        """Solve from the start that `steps` has pending."""
+    def solve(self, *, flat: bool, guard: Safeguard | None = None) -> Outcome:
+        """Solve from the start that `steps` has pending, under the usual safeguard or another."""
         self._outcome = outcome = Outcome()
         if flat:
             self._warm_up()
-        while self._iterate():
+        while self._iterate(guard or Safeguard(local_steps=self._options.takes_local_steps)):
             if not self._options.q_limits or not self._settle(enforce_limits=True).limited:
                 outcome.converged = True
                 break
             self._steps.hold(Move.STAY)
+            guard = guard and guard.renewed()
         return outcome
 
-    def _iterate(self) -> bool:
+    def _iterate(self, guard: Safeguard) -> bool:
         options, steps, outcome = self._options, self._steps, self._outcome
-        guard = Safeguard(local_steps=options.takes_local_steps)
         outcome.last_pass = done = len(outcome.history)
         for iteration in range(done + 1, done + options.max_iterations + 1):
             stage = Stage.LOCAL_STEP if guard.local_steps else Stage.NEWTON

@@ -17,6 +17,8 @@ _PATIENCE_OF_NEWTON = 10
 _REUSE_BELOW = 1e-3
 #: ... as long as the mismatch keeps falling at least this fast.
 _REUSE_RATE = 0.05
+#: The same three for `Chord`.
+_PATIENCE_OF_CHORD, _CHORD_BELOW, _CHORD_RATE = 3, 100.0, 0.1
 
 
 class Safeguard:
@@ -42,8 +44,35 @@ class Safeguard:
         patience = _PATIENCE_WITH_LOCAL_STEPS if self.local_steps else _PATIENCE_OF_NEWTON
         return mismatch < math.inf and self._stalled < patience
 
+    def renewed(self) -> "Safeguard":
+        """One of this kind for the solve that goes on under new reactive limits."""
+        return type(self)(local_steps=self.local_steps)
+
     def fall_back(self) -> bool:
         """Drop the local steps. False if they are gone already, and nothing is left to try."""
         had_them, self.local_steps = self.local_steps, False
         self._forget()
         return had_them
+
+
+class Chord(Safeguard):
+    """For a start near the solution: keeps the factors for as long as they pay, and gives up early.
+
+    An iteration on old factors costs about a third of one that factorizes. `factorized` says that
+    the factors of the solve before are at hand.
+    """
+
+    def __init__(self, *, local_steps: bool, factorized: bool = False) -> None:
+        super().__init__(local_steps=local_steps)
+        self.may_reuse = factorized
+
+    def accepts(self, progress: Progress) -> bool:
+        """False once the mismatch has stopped falling."""
+        last = self._last
+        accepted = super().accepts(progress) and self._stalled < _PATIENCE_OF_CHORD
+        self.may_reuse = progress.mismatch < min(_CHORD_BELOW, _CHORD_RATE * last)
+        return accepted
+
+    def fall_back(self) -> bool:
+        """Whoever took the short cut is to start again without it."""
+        return False

@@ -37,14 +37,17 @@ def add_grid(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
-    """A flag for each field of `Options`. One that is not given stays out of the namespace."""
+def add_options(parser: argparse.ArgumentParser, defaults: dict[str, Any] | None = None) -> None:
+    """A flag for each field of `Options`. One that is not given stays out of the namespace.
+
+    `defaults` are those that the command has in place of the usual ones, for the help to show.
+    """
     group = parser.add_argument_group("solver options")
     for field in fields(Options):
         text = _HELP[field.name]
         kind: dict[str, Any] = {"action": "store_true"}
         if field.type is not bool:
-            text += f" (default: {field.default})"
+            text += f" (default: {(defaults or {}).get(field.name, field.default)})"
             kind = (
                 {"choices": CHOICES[field.name]} if field.name in CHOICES else {"type": field.type}
             )

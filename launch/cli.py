@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 COMMANDS = {
     "solve": "solve a power flow (the default, on mesh-10224)",
+    "batch": "solve many outages, or the steps of a profile",
     "split": "write a grid as a boundary file and one file per region",
     "merge": "write a study or a split grid as one MATPOWER case",
     "export": "write results as CSV tables or a solved MATPOWER case",

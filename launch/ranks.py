@@ -80,9 +80,9 @@ def _coordinate(source: JobSource, channel: Channel, observer: Observer) -> Resu
         raise
 
     names = grid.boundary.names
-    grid = Grid(grid.name, grid.boundary, grid.sizes, _handed_out)
+    grid = without_regions(grid)
     seats = assignments(claims, hosted, names, grid.sizes)
-    channel.describe = lambda rank: _describe(rank, [names[region] for region in hosted[rank]])
+    channel.describe = lambda rank: describe_rank(rank, [names[region] for region in hosted[rank]])
     ranks = {region: rank for rank, regions in hosted.items() for region in regions}
     with Seat(channel, seats[0]):
         for rank in others:
@@ -91,11 +91,17 @@ def _coordinate(source: JobSource, channel: Channel, observer: Observer) -> Resu
         return Result(lead(job, grid, links, [ranks[each] for each in sorted(ranks)], observer), {})
 
 
+def without_regions(grid: Grid) -> Grid:
+    """What a coordinator keeps of a grid."""
+    return Grid(grid.name, grid.boundary, grid.sizes, _handed_out)
+
+
 def _handed_out(region: int) -> Region:
     raise TieflowError("The coordinator holds no region.")
 
 
-def _describe(rank: int, names: Sequence[str]) -> str:
+def describe_rank(rank: int, names: Sequence[str]) -> str:
+    """A rank as messages name it, with its regions."""
     return f"rank {rank} (region{'s' * (len(names) != 1)} {', '.join(names) or 'none'})"
 
 
@@ -136,12 +142,14 @@ def _parts(
 ) -> dict[int, list[Part]]:
     whole = is_whole_grid(job.grid)
     return {
-        rank: [
-            Part(np.frombuffer(region_to_bytes(grid.load(region)), np.uint8))
-            for region in (regions if whole and not claims[rank].region else ())
-        ]
+        rank: region_parts(grid, regions if whole and not claims[rank].region else ())
         for rank, regions in hosted.items()
     }
+
+
+def region_parts(grid: Grid, regions: Sequence[int]) -> list[Part]:
+    """Some regions of a whole grid, to hand out."""
+    return [Part(np.frombuffer(region_to_bytes(grid.load(each)), np.uint8)) for each in regions]
 
 
 def _host(source: JobSource, channel: Channel) -> Result:
@@ -159,7 +167,7 @@ def _host(source: JobSource, channel: Channel) -> Result:
     first, *parts = link.receive()
     agents = []
     if isinstance(first, Assignment) and len(first.regions):
-        agents = host_agents(job, [lambda: own] if own else _loaders(job, first, parts))
+        agents = host_agents(job, [lambda: own] if own else region_loaders(job, first, parts))
         with Seat(channel, first):
             serve(link, agents)
     else:
@@ -182,7 +190,10 @@ def _own_region(job: Job) -> Region | None:
     return None
 
 
-def _loaders(job: Job, assignment: Assignment, parts: Sequence[Any]) -> list[Callable[[], Region]]:
+def region_loaders(
+    job: Job, assignment: Assignment, parts: Sequence[Any]
+) -> list[Callable[[], Region]]:
+    """What gives each of a rank's regions: the parts that it was handed, or else their files."""
     if parts:
         return [partial(region_from_bytes, part.data.tobytes()) for part in parts]
     opened = cache(partial(open_grid, job.grid, job.regions))

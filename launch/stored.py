@@ -13,7 +13,7 @@ from common.errors import InputError
 from common.named_arrays import damage_reported, damaged
 from common.storage import region_path
 from common.text import read_text
-from launch.grids.folder import BOUNDARY_FILE, SUMMARY_FILE
+from launch.grids.folder import BATCH_FILE, BOUNDARY_FILE, SUMMARY_FILE
 from launch.summary import SUMMARY_VERSION
 
 
@@ -39,6 +39,11 @@ def read_run(path: Path) -> StoredRun:
         path = path.parent
     if not os.path.isdir(path):  # noqa: PTH112 never raises
         return StoredRun(path, None, [read_result(path)], [])
+    if os.path.exists(path / BATCH_FILE):  # noqa: PTH110
+        raise InputError(
+            f"{path} holds a batch, whose tables are CSV files already. Name the folder of one "
+            "solve."
+        )
     if os.path.exists(path / SUMMARY_FILE):  # noqa: PTH110 never raises
         return _with_summary(path)
     if os.path.exists(path / BOUNDARY_FILE):  # noqa: PTH110

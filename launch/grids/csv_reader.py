@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain, islice, tee
 from pathlib import Path
 
 import numpy as np
@@ -112,9 +112,20 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     Names match whatever their case, spaces and punctuation. Other columns are ignored, unless one
     looks like a misspelt optional column, whose values would otherwise be dropped in silence.
     """
-    lines = io.StringIO(read_text(path), newline=None).readlines()
-    start, separator = _find_header(path, lines, required)
-    rows = _rows(path, lines, start, separator)
+    return next(read_tables(path, io.StringIO(read_text(path), newline=None), required, optional))
+
+
+def read_tables(
+    path: Path,
+    lines: Iterator[str],
+    required: Sequence[str],
+    optional: Sequence[str],
+    size: int | None = None,
+) -> Iterator[Table]:
+    """What `read_table` makes of a file with these lines, in tables of at most `size` rows."""
+    head = list(islice(lines, _LINES_ABOVE_HEADER))
+    start, separator = _find_header(path, head, required)
+    rows = _rows(path, chain(head[start:], lines), start, separator)
     _, header = next(rows)
     position = _find_columns(f"{path}, line {start + 1}", header, required, optional)
     table = Table(str(path), separator, {column: [] for column in position}, [])
@@ -130,7 +141,10 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
         table.lines.append(line)
         for column, index in position.items():
             table.cells[column].append(row[index] if index < len(row) else "")
-    return table
+        if len(table.lines) == size:
+            yield table
+            table = Table(str(path), separator, {column: [] for column in position}, [])
+    yield table
 
 
 def _key(name: str) -> str:
@@ -138,16 +152,19 @@ def _key(name: str) -> str:
 
 
 def _rows(
-    path: Path, lines: list[str], start: int, separator: str
+    path: Path, lines: Iterator[str], start: int, separator: str
 ) -> Iterator[tuple[int, list[str]]]:
     """Each row that is not empty, after its line number and without its trailing empty cells."""
-    reader = csv.reader(islice(lines, start, None), delimiter=separator, skipinitialspace=True)
+    lines, again = tee(lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = start + 1
     try:
         for cells in reader:
             last_line = start + reader.line_num
             # An unclosed quote in a column that nobody reads would swallow the rows below it.
-            if last_line > line and "".join(lines[line - 1 : last_line]).count('"') % 2:
+            if last_line == line:
+                next(again)
+            elif "".join(islice(again, last_line + 1 - line)).count('"') % 2:
                 raise InputError(f"{path}, line {line}: a quote is never closed. Close it.")
             row = [cell.strip().strip(_INVISIBLE) for cell in cells]
             while row and not row[-1]:

@@ -18,6 +18,7 @@ from launch.grids.grid import Grid, select_ties, size_of, ties_by_region
 
 BOUNDARY_FILE = "boundary.h5"
 SUMMARY_FILE = "summary.json"
+BATCH_FILE = "batch.json"
 
 
 def open_split_folder(folder: Path) -> Grid:

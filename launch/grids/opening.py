@@ -53,18 +53,28 @@ def _open_regions(grid: str | os.PathLike[str], regions: RegionsChoice | None) -
             f"{name} already has its regions, so --regions does not apply. Leave it out, or "
             "merge the grid first."
         )
-    if grid in BUILT_IN_STUDIES:
-        return open_study(BUILT_IN_FOLDER / name / _STUDY_FILE, name)
-    if _exists(path / _STUDY_FILE) and _exists(path / BOUNDARY_FILE):
+    if grid not in BUILT_IN_STUDIES and all(
+        _exists(path / each) for each in (_STUDY_FILE, BOUNDARY_FILE)
+    ):
         raise InputError(
             f"{name} holds both a study and a split grid. Name {path / _STUDY_FILE}, or move the "
             "split grid to a folder of its own."
         )
-    if _exists(path / BOUNDARY_FILE):
-        return open_split_folder(path)
-    if path.suffix.lower() == ".h5" and not _exists(path / _STUDY_FILE):
-        return open_boundary_file(path)
-    return open_study(path / _STUDY_FILE if _exists(path / _STUDY_FILE) else path, name)
+    if study := study_file(grid):
+        return open_study(study, name)
+    return open_split_folder(path) if _exists(path / BOUNDARY_FILE) else open_boundary_file(path)
+
+
+def study_file(grid: GridChoice) -> Path | None:
+    """The study file that a GRID stands for, if it is a study."""
+    if not isinstance(grid, str | os.PathLike) or is_whole_grid(grid):
+        return None
+    if grid in BUILT_IN_STUDIES:
+        return BUILT_IN_FOLDER / os.fspath(grid) / _STUDY_FILE
+    path = Path(grid)
+    if _exists(path / _STUDY_FILE):
+        return path / _STUDY_FILE
+    return None if _exists(path / BOUNDARY_FILE) or path.suffix.lower() == ".h5" else path
 
 
 def _locate(grid: str) -> Path:

@@ -31,7 +31,9 @@ _STUDY_KEYS: dict[str, _Kind] = {
     "replace_generators": _FLAG,
     "region": ((list,), "a list of tables: start each region with the line [[region]]"),
 }
-_REGION_KEYS: dict[str, _Kind] = {"name": _TEXT, "case": _TEXT, "slack": _FLAG}
+#: The keys that name a region's own files of scenarios.
+_FILE_KEYS = {"profile": _TEXT, "outages": _TEXT}
+_REGION_KEYS: dict[str, _Kind] = {"name": _TEXT, "case": _TEXT, "slack": _FLAG, **_FILE_KEYS}
 _BACKSLASH_ADVICE = "Write paths with /, since a backslash in double quotes starts an escape."
 
 
@@ -42,6 +44,7 @@ class Member:
     name: str
     case: str  #: a path relative to the study file, or the name of a MATPOWER case
     slack: bool
+    files: dict[str, Path]  #: its own `profile` and `outages`, where it has them
 
 
 @dataclass(frozen=True)
@@ -147,7 +150,12 @@ def _members(path: Path, tables: list[Any]) -> tuple[Member, ...]:
                 raise InputError(f'{place} has no {key}. Add {key} = "...".')
         case = _portable_path(place, "case", table["case"])
         slack = table.get("slack", index == 0 and not slack_is_marked)
-        members.append(Member(table["name"].strip(), case, slack))
+        files = {
+            key: path.parent / _portable_path(place, key, table[key])
+            for key in _FILE_KEYS
+            if key in table
+        }
+        members.append(Member(table["name"].strip(), case, slack, files))
     check_region_names([member.name for member in members], str(path))
     if not any(member.slack for member in members):
         raise InputError(f"{path}: no region keeps its reference bus. Give one slack = true.")

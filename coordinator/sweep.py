@@ -1,0 +1,130 @@
+"""A batch from the coordinator's side: the base case, and then scenarios in blocks.
+
+A block is a stretch of scenarios that one team solves in turn. Its results depend on nothing that
+the team did before, so any team may take any block, in this run or in one that resumes it.
+"""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from common import batch_messages as batch
+from common.batch_messages import Assessment, Posed, Progressed
+from common.boundary import Boundary
+from common.errors import NotConvergedError
+from common.options import Options
+from coordinator.aladin import Aladin
+from coordinator.catalogue import Outages, TimeSteps, check_mentions
+from coordinator.islands import unanchored_island
+from coordinator.run import divergence, greet, prepare
+from coordinator.safeguard import Chord
+from coordinator.team import Team
+
+CONVERGED, DIVERGED, ISLANDED = STATUSES = "converged", "diverged", "islanded"
+
+#: A block has so many scenarios, or fewer if their buses would add up to more than a second's work.
+_BLOCK_SCENARIOS, _BLOCK_BUSES = 24, 1_000_000
+
+
+class Verdict(NamedTuple):
+    """How a scenario went."""
+
+    status: str
+    iterations: int
+    regions: list[Assessment]  #: empty unless it converged
+
+
+class Sweep:
+    """Prepares the agents and solves the base case. Make and use it inside `with team`."""
+
+    def __init__(self, team: Team, boundary: Boundary, options: Options, *, series: bool) -> None:
+        self._team, self._options = team, options
+        self._consensus, self._steps = prepare(team, boundary, greet(team, options), options)
+        listings = team.ask_all(batch.Survey(), batch.Listing)
+        check_mentions(listings, team.names)
+        self._catalogue = TimeSteps(listings, team.names) if series else Outages(listings)
+        self.names = self._catalogue.names
+        self.hashes = [(listing.case_hash, listing.list_hash) for listing in listings]
+        self.buses = sum(listing.buses for listing in listings)
+        self.block_size = max(min(_BLOCK_SCENARIOS, _BLOCK_BUSES // max(self.buses, 1)), 1)
+        self.blocks = -(-len(self.names) // self.block_size)
+
+        self._aladin = Aladin(team, self._steps, options)
+        self.base = self._solve_base()
+        # Each scenario finds its own reactive limits, from a start that has none.
+        self._chained = series and not options.q_limits
+        self._guard: Chord | None = None  # of the last scenario, if the next may follow it
+
+    def _solve_base(self) -> Verdict:
+        unlimited = Aladin(self._team, self._steps, replace(self._options, q_limits=False))
+        outcome = unlimited.solve(flat=self._options.start == "flat")
+        if not outcome.converged:
+            raise NotConvergedError(
+                "The scenarios start from the base case, which does not converge. "
+                f"{divergence(self._team, outcome)} Try it with the solve command."
+            )
+        regions = self._team.ask_all(batch.Keep(), Assessment)
+        return Verdict(CONVERGED, len(outcome.history), regions)
+
+    def scenarios_of(self, block: int) -> range:
+        """A block's positions in `names`."""
+        return range(block * self.block_size, min((block + 1) * self.block_size, len(self.names)))
+
+    def solve_block(self, block: int) -> Iterator[Verdict]:
+        """Each scenario's verdict. Once the iterator ends, the agents have stored the block."""
+        scenarios, self._guard = self.scenarios_of(block), None
+        for position, scenario in enumerate(scenarios):
+            status, iterations = self.solve(scenario)
+            regions = []
+            if status == CONVERGED:
+                regions = self._team.ask_all(batch.Assess(position), Assessment)
+            yield Verdict(status, iterations, regions)
+        names = json.dumps(self.names[scenarios.start : scenarios.stop])
+        self._team.ask_all(batch.Store(block, names), Progressed)
+
+    def solve(self, scenario: int) -> tuple[str, int]:
+        """Solve one scenario, and return its status and the iterations that it took.
+
+        The first attempt saves on factorizations. Only the second, which is a single solve's
+        from the base case's solution, can find a scenario diverged.
+        """
+        self._team.rounds.clear()
+        last, self._guard = self._guard, None
+        if not self._pose(scenario, follows=last is not None):
+            return ISLANDED, 0
+        guard = Chord(
+            local_steps=self._options.takes_local_steps,
+            factorized=last is not None and last.may_reuse,
+        )
+        outcome = self._aladin.solve(flat=False, guard=guard)
+        iterations = len(outcome.history)
+        if outcome.converged and not outcome.collapsed:
+            self._guard = guard if self._chained else None
+            return CONVERGED, iterations
+        self._pose(scenario, follows=False)
+        outcome = self._aladin.solve(flat=False)
+        return CONVERGED if outcome.converged else DIVERGED, iterations + len(outcome.history)
+
+    def _pose(self, scenario: int, *, follows: bool) -> bool:
+        """False if the scenario leaves an island without a reference bus."""
+        self._team.send(self._catalogue.requests(scenario, follows=follows))
+        stranded, regrouped, groups, anchored, voltages = zip(
+            *self._team.receive(Posed), strict=True
+        )
+        if any(stranded) or (
+            any(regrouped) and unanchored_island(self._consensus, groups, anchored).any()
+        ):
+            return False
+        self._steps.start(voltages)
+        return True
+
+    def stored_blocks(self) -> int:
+        """How many blocks, from the first on, all regions have on disk."""
+        return min(self._team.ask_all(batch.Recall(self.blocks), Progressed)).blocks
+
+    def compile(self) -> None:
+        """Have the agents join their blocks, in rounds short enough for the time-out."""
+        request = batch.Compile(self.blocks, len(self.names))
+        while min(self._team.ask_all(request, Progressed)).blocks < self.blocks:
+            self._team.rounds.clear()

@@ -1,0 +1,129 @@
+"""A region's violations and voltages: in its journal while a batch runs, and then in its files."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from functools import cache
+from pathlib import Path
+from time import monotonic
+
+import numpy as np
+
+from agents.assessment import Findings
+from agents.case import Branch, Bus
+from agents.network import Network
+from agents.schedule import VA, VM
+from common.storage import atomic_path
+from launch.batch.disk import resumable_writes
+from launch.batch.folder import region_paths
+from launch.batch.journal import Journal, Record
+from launch.batch.mentions import TIE, Numbering
+from launch.batch.table import text_cell
+from launch.batch.voltage_file import VoltageFile
+
+_HEADER = b"scenario,violation,bus,branch,tie,from_bus,to_bus,value,limit\n"
+#: How long a region works on one request to compile.
+_COMPILE_SECONDS = 0.2
+
+
+class RegionArchive:
+    """An `agents.batch_agent.Archive` in a batch's folder."""
+
+    def __init__(self, folder: Path, network: Network, *, voltages: bool) -> None:
+        self._network, self._numbering = network, Numbering(network.region)
+        self._paths, self._voltages = region_paths(folder, network.region.name), voltages
+        self._journal = Journal(self._paths.journal)
+        self._compiling: Iterator[int] | None = None
+        self._bus_cells, self._line_cells = cache(self._cells_of_bus), cache(self._cells_of_line)
+
+    def store(self, block: int, names: Sequence[str], findings: Mapping[int, Findings]) -> None:
+        """Append a block to the journal."""
+        rows = [
+            row
+            for position, found in findings.items()
+            if found.voltage_violations or found.overloads
+            for row in self._violations(text_cell(names[position]), found)
+        ]
+        voltages = self._voltage_bytes(len(names), findings) if self._voltages else b""
+        texts = "\n".join(names), "".join(rows)
+        names_bytes, row_bytes = (text.encode(errors="replace") for text in texts)
+        self._journal.append(block, Record(names_bytes, row_bytes, voltages))
+
+    def _violations(self, scenario: str, found: Findings) -> Iterator[str]:
+        for row, vm in found.voltage_violations:
+            bus, lower, upper = self._bus_cells(row)
+            kind, limit = ("low_voltage", lower) if vm < lower else ("high_voltage", upper)
+            yield f"{scenario},{kind},{bus},,,,,{vm:.7f},{limit}\n"
+        for line, loading in found.overloads:
+            cells, rate_mva = self._line_cells(line)
+            yield f"{scenario},overload,,{cells},{loading * rate_mva:.5f},{rate_mva}\n"
+
+    def _cells_of_bus(self, row: int) -> tuple[int, float, float]:
+        bus = self._network.region.case.bus[row]
+        return int(bus[Bus.ID]), float(bus[Bus.VM_MIN]), float(bus[Bus.VM_MAX])
+
+    def _cells_of_line(self, line: int) -> tuple[str, float]:
+        """The columns from `branch` to `to_bus`, and the rating."""
+        network, branches = self._network, len(self._network.branch_rows)
+        if line < branches:
+            row = network.branch_rows[line]
+            branch = network.region.case.branch[row]
+            number, ends = f"{self._numbering.branches[row]},", branch[: Branch.TO_BUS + 1]
+            rate_mva = branch[Branch.RATE_A]
+        else:
+            ties, tie = network.region.ties, network.tie_rows[line - branches]
+            number = f",{ties.row[tie]}" if self._numbering.tie_kind == TIE else f"{ties.row[tie]},"
+            ends, rate_mva = ties.bus[tie], ties.rate_mva[tie]
+        return f"{number},{ends[0]:.0f},{ends[1]:.0f}", float(rate_mva)
+
+    def _voltage_bytes(self, scenarios: int, findings: Mapping[int, Findings]) -> bytes:
+        """Magnitudes and angles within ±180°, both NaN where there is no solution."""
+        core = self._network.core
+        values = np.full((2, scenarios, core), np.nan, "<f8")
+        vm, va = values
+        for position, found in findings.items():
+            vm[position], va[position] = found.state[:core, VM], found.state[:core, VA]
+        va += np.pi * (vm < 0)
+        va -= 2 * np.pi * np.round(va / (2 * np.pi))
+        np.abs(vm, out=vm)
+        np.degrees(va, out=va)
+        values[:, :, ~self._network.live] = np.nan
+        return values.tobytes()
+
+    def _complete(self) -> bool:
+        paths = self._paths
+        return paths.violations.exists() and (paths.voltages.exists() or not self._voltages)
+
+    def recall(self, blocks: int) -> int:
+        """How many of so many blocks are on disk, from the first on."""
+        if self._complete():
+            return blocks
+        places = self._journal.places()
+        return next((block for block in range(blocks) if block not in places), blocks)
+
+    def compile(self, blocks: int, scenarios: int) -> int:
+        """Go on writing the region's files for a moment, and return how many blocks are in them."""
+        self._compiling = self._compiling or self._compile(blocks, scenarios)
+        deadline = monotonic() + _COMPILE_SECONDS
+        return next((done for done in self._compiling if monotonic() > deadline), blocks)
+
+    def _compile(self, blocks: int, scenarios: int) -> Iterator[int]:
+        if not self._complete():
+            places, paths = self._journal.places(), self._paths
+            with ExitStack() as files:
+                temporary = files.enter_context(atomic_path(paths.violations))
+                files.enter_context(resumable_writes(paths.violations))
+                violations, voltages = files.enter_context(temporary.open("wb")), None
+                violations.write(_HEADER)
+                if self._voltages:
+                    bus = self._network.region.case.bus[:, Bus.ID].astype(np.int64)
+                    file = VoltageFile(paths.voltages, self._network.region.name, bus, scenarios)
+                    voltages = files.enter_context(file.opened())
+                for block in range(blocks):
+                    if block not in places:
+                        raise self._journal.incomplete()
+                    record = self._journal.read(*places[block])
+                    violations.write(record.violations)
+                    if voltages is not None:
+                        voltages.append(record.names.split(b"\n"), record.voltages)
+                    yield block
+        self._journal.remove()

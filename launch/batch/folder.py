@@ -1,0 +1,167 @@
+"""A batch's folder, and the manifest that says which inputs its results belong to."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from common.errors import InputError
+from common.named_arrays import damage_reported
+from common.options import flag
+from common.storage import region_path
+from common.text import read_text
+from coordinator.sweep import Sweep
+from launch import output
+from launch.batch.disk import resumable_writes, write_whole
+from launch.batch.job import Batch
+from launch.batch.table import Row, ScenarioTable
+from launch.grids.folder import BATCH_FILE, SUMMARY_FILE
+
+SCENARIOS_FILE = "scenarios.csv"
+#: Of the manifest, the summary, scenarios.csv and the violations.
+BATCH_VERSION = 1
+_VIOLATIONS, _VOLTAGES, _JOURNAL = "violations", "voltages", "journal"
+
+
+class RegionPaths(NamedTuple):
+    """Where a region's agent writes."""
+
+    violations: Path
+    voltages: Path
+    journal: Path
+
+
+def region_paths(folder: Path, name: str) -> RegionPaths:
+    """A region's places in a batch's folder."""
+    stem = region_path(folder, name).stem
+    return RegionPaths(
+        folder / _VIOLATIONS / f"{stem}.csv",
+        folder / _VOLTAGES / f"{stem}.h5",
+        folder / _JOURNAL / stem,
+    )
+
+
+def check_target(batch: Batch, regions: Sequence[str]) -> None:
+    """Refuse, before any work, a folder that cannot take the batch or where it would do harm."""
+    folder = batch.out
+    if os.path.lexists(folder / BATCH_FILE):
+        if not (batch.resume or batch.job.overwrite):
+            raise InputError(
+                f"{folder} holds a batch already. Add --resume to go on with it or --overwrite to "
+                "replace it, or choose another --out."
+            )
+    else:
+        table = folder / SCENARIOS_FILE  # it is made empty, for its lock, before the manifest
+        paths = [folder / SUMMARY_FILE, *[table] * (table.is_file() and table.stat().st_size > 0)]
+        for path in paths + [each for name in regions for each in region_paths(folder, name)]:
+            if os.path.lexists(path):
+                raise InputError(
+                    f"{path} exists, and is not part of a batch, since there is no {BATCH_FILE}. "
+                    "Move it away, or choose another --out."
+                )
+    output.check_target(folder, [], overwrite=True)
+
+
+def manifest_of(batch: Batch, grid: str, regions: Sequence[str], sweep: Sweep) -> dict[str, Any]:
+    """The contents of batch.json."""
+    return {
+        "format_version": BATCH_VERSION,
+        "batch": batch.kind,
+        "grid": grid,
+        "scenarios": len(sweep.names),
+        "block_size": sweep.block_size,
+        "buses": sweep.buses,
+        "voltages": batch.voltages,
+        "options": vars(batch.options),
+        "regions": {name: list(hashes) for name, hashes in zip(regions, sweep.hashes, strict=True)},
+        "base_case": Row.of("base case", sweep.base, regions)._asdict(),
+    }
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """Read batch.json, in this or an earlier version."""
+    path = folder / BATCH_FILE
+    with damage_reported(str(path)):
+        manifest = dict(json.loads(read_text(path)))
+        if (version := manifest["format_version"]) > BATCH_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and this tieflow reads up to version "
+                f"{BATCH_VERSION}. Upgrade tieflow."
+            )
+    return manifest
+
+
+def difference(one: dict[str, Any], other: dict[str, Any]) -> str | None:
+    """The first input in which two manifests differ, if any."""
+    for name, value in other["options"].items():
+        if one["options"].get(name, value) != value:
+            return f"{flag(name)} ({one['options'][name]}, and now {value})"
+    if one["voltages"] != other["voltages"]:
+        return "--voltages"
+    if list(one["regions"]) != list(other["regions"]):
+        return "the set of regions"
+    for position, wording in enumerate(("the grid of region {}", "the scenarios of region {}")):
+        for name, hashes in other["regions"].items():
+            if one["regions"][name][position] != hashes[position]:
+                return wording.format(name)
+    if any(one[key] != other[key] for key in ("batch", "scenarios", "block_size")):
+        return "the scenarios"
+    return None
+
+
+@contextmanager
+def open_table(
+    batch: Batch, manifest: dict[str, Any], names: Sequence[str]
+) -> Iterator[ScenarioTable]:
+    """Take over the folder: go on where its batch stopped, or begin."""
+    folder = batch.out
+    with closing(ScenarioTable(folder / SCENARIOS_FILE)) as table:
+        exists = os.path.lexists(folder / BATCH_FILE)
+        if exists and batch.resume:
+            with damage_reported(str(folder / BATCH_FILE)):
+                changed = difference(read_manifest(folder), manifest)
+            if changed:
+                raise InputError(
+                    f"Cannot resume the batch in {folder}, because an input has changed: "
+                    f"{changed}. Undo that, or start again with --overwrite or another --out."
+                )
+        else:
+            if exists:
+                check_target(batch, [])  # another job may have run here in the meantime
+                _remove_results(folder, list(manifest["regions"]))
+                table.clear()
+            write_whole(folder / BATCH_FILE, json.dumps(manifest, allow_nan=False) + "\n")
+        table.take_up(names)
+        _remove_leftovers(folder)
+        yield table
+
+
+def _remove_results(folder: Path, regions: list[str]) -> None:
+    """The manifest stays to the last, so that what an interruption leaves is still its batch."""
+    with suppress(InputError, KeyError, TypeError):
+        regions = regions + [str(name) for name in read_manifest(folder)["regions"]]
+    with resumable_writes(folder):
+        (folder / SUMMARY_FILE).unlink(missing_ok=True)
+        for paths in (region_paths(folder, name) for name in regions):
+            paths.violations.unlink(missing_ok=True)
+            paths.voltages.unlink(missing_ok=True)
+            if paths.journal.exists():
+                shutil.rmtree(paths.journal)
+
+
+def _remove_leftovers(folder: Path) -> None:
+    """The temporary files of a killed job, which may be as large as the results."""
+    for place in (folder, folder / _VIOLATIONS, folder / _VOLTAGES):
+        for path in place.glob(f".{'[0-9a-f]' * 16}.tmp"):
+            with suppress(OSError):
+                path.unlink()
+
+
+def tidy(folder: Path) -> None:
+    """Remove the folders that have become empty."""
+    for name in (_JOURNAL, _VOLTAGES):
+        with suppress(OSError):
+            (folder / name).rmdir()

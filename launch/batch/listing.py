@@ -1,0 +1,49 @@
+"""A region's list of scenarios, as its agent tells it to the coordinator."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.case import Branch, Bus, Gen
+from agents.region import Region
+from common.batch_messages import Listing
+
+
+def listing(
+    region: Region,
+    list_hash: str = "",
+    names: str = "[]",
+    order: Sequence[int] = (),
+    ties: Sequence[tuple[int, int]] = (),
+) -> Listing:
+    """One without mentions. `ties` are pairs of an entry and the row of a tie that it opens."""
+    return Listing(
+        case_hash=_case_hash(region),
+        list_hash=list_hash,
+        buses=len(region.case.bus),
+        names=names,
+        order=np.array(order, dtype=np.int64),
+        tie_entries=np.array([entry for entry, _ in ties], dtype=np.int64),
+        tie_rows=np.array([row for _, row in ties], dtype=np.int64),
+        mentions="[]",
+        claimed=np.empty(0, dtype=bool),
+    )
+
+
+def _case_hash(region: Region) -> str:
+    """Of all that results depend on, but not of where the files lie or how they are spelt."""
+    case, ties = region.case, region.ties
+    widths = (case.bus, len(Bus)), (case.gen, len(Gen)), (case.branch, len(Branch))
+    tables: list[NDArray[Any]] = [table[:, :width] for table, width in widths]
+    tables += [ties.region, ties.bus, ties.parameters, ties.closed, ties.rate_mva, ties.row]
+    if region.origin:
+        tables += [region.origin.branch_row, region.origin.gen_row]
+    scalars = ties.names, float(case.base_mva), float(ties.base_mva), list(map(len, tables))
+    content = hashlib.sha256(json.dumps(scalars).encode())
+    for table in tables:
+        content.update(table.astype("<f8").tobytes())
+    return content.hexdigest()

@@ -1,0 +1,85 @@
+"""Outage lists: every single branch, or the named scenarios of a file."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from agents.case import Branch
+from agents.region import Region
+from agents.scenarios import Outage, ScenarioList
+from common.errors import InputError
+from launch.batch.lines import ScenarioFile
+from launch.batch.listing import listing
+from launch.batch.mentions import (
+    BRANCH,
+    GENERATOR,
+    REGION,
+    TIE,
+    Found,
+    Mentions,
+    Numbering,
+    numbered_rows,
+)
+
+_KINDS = (BRANCH, TIE, GENERATOR)
+
+
+def single_outages(region: Region) -> ScenarioList:
+    """Each of the region's branches in service, and each closed tie that starts in it."""
+    rows = (region.case.branch[:, Branch.STATUS] != 0).nonzero()[0]
+    numbers = Numbering(region).branches[rows].tolist()
+    ties = region.ties.row[region.ties.closed & (region.ties.region[:, 0] == 0)].tolist()
+    if region.origin:
+        order = numbers + ties
+        names = list(map(str, order))
+    else:  # region after region, and then the ties
+        order = [0] * len(numbers) + ties
+        names = [f"{region.name}/branch-{number}" for number in numbers]
+        names += [f"tie-{number}" for number in ties]
+    return ScenarioList(
+        listing(region, "all", json.dumps(names), order, list(enumerate(ties, len(numbers)))),
+        lambda entry: Outage(rows[entry : entry + 1].tolist()),
+    )
+
+
+def read_outages(path: Path, regions: Sequence[Region], *, shared: bool) -> list[ScenarioList]:
+    """The part of each region in a file, which is for all of the grid's or is one region's own."""
+    file = ScenarioFile(path, "scenario", (REGION, *_KINDS))
+    mentions = Mentions(regions, shared=shared)
+    parts: list[dict[int, list[Found]]] = [defaultdict(list) for _ in regions]
+    for table, scenarios in file.tables():
+        owners, idle = table.cells.get(REGION, [""] * len(table)), set(range(len(table)))
+        for kind in _KINDS:
+            for row, number in numbered_rows(table, kind):
+                idle.discard(row)
+                if found := mentions.find(table, row, owners[row], kind, number):
+                    parts[found.region][scenarios[row]].append(found)
+        if idle:
+            raise InputError(
+                f"{table.place(min(idle))}: the row takes nothing out of service. Give it a row "
+                "number in a column named branch, tie or generator."
+            )
+    names = list(file.numbers)
+
+    def list_of(index: int) -> ScenarioList:
+        scenarios = sorted(parts[index])
+        entries = [parts[index][scenario] for scenario in scenarios]
+        ties = [(entry, row) for entry, found in enumerate(entries) for row in _rows(found, TIE)]
+        own = listing(
+            regions[index],
+            file.hash,
+            json.dumps([names[scenario] for scenario in scenarios]),
+            scenarios if shared else [0] * len(scenarios),
+            ties,
+        )
+        return ScenarioList(
+            own._replace(mentions=mentions.wordings, claimed=mentions.claimed(index)),
+            lambda entry: Outage(_rows(entries[entry], BRANCH), _rows(entries[entry], GENERATOR)),
+        )
+
+    return [list_of(index) for index in range(len(regions))]
+
+
+def _rows(found: Sequence[Found], kind: str) -> list[int]:
+    return [each.row for each in found if each.kind == kind]

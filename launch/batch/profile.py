@@ -1,0 +1,162 @@
+"""Profiles: loads and generation step by step, per bus or as factors per region.
+
+All that a step can set in this process's regions has a slot in one vector: the two factors for all
+regions, each region's two factors, and then each region's `Schedule.power`, row by row.
+"""
+
+import json
+import math
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from agents.case import Bus, Gen
+from agents.region import Region
+from agents.scenarios import Injections, ScenarioList
+from agents.schedule import PD_MW, PG_MW, QD_MVAR
+from common.arrays import Flags, Floats, Numbers
+from common.errors import InputError
+from launch.batch.lines import ScenarioFile
+from launch.batch.listing import listing
+from launch.batch.mentions import BUS, REGION, Mentions, numbered_rows
+from launch.batch.spool import RECORD, Records, Spool
+from launch.grids.csv_reader import Table
+from launch.grids.numbering import rows_of_buses
+
+#: Each column of values, and the columns of `Schedule.power` that it sets at a bus.
+_FACTORS = {"load_factor": (PD_MW, QD_MVAR), "gen_factor": (PG_MW,)}
+_POWERS = {"pd_mw": (PD_MW,), "qd_mvar": (QD_MVAR,), "pg_mw": (PG_MW,)}
+_ELSEWHERE = -1  # in place of a slot: the row is another process's
+
+
+def read_profile(
+    path: Path, regions: Sequence[Region], folder: Path, *, shared: bool
+) -> list[ScenarioList]:
+    """The part of each region in a file, which is for all of the grid's or is one region's own."""
+    file = ScenarioFile(path, "step", (REGION, BUS, *_FACTORS, *_POWERS))
+    mentions = Mentions(regions, shared=shared)
+    profile = _Profile(regions, mentions, Spool(folder))
+    for table, steps in file.tables():
+        profile.add(table, np.array(steps))
+    names = list(file.numbers)
+    profile.close(path, names)
+    steps_json = json.dumps(names)
+    return [
+        ScenarioList(
+            listing(region, file.hash, steps_json)._replace(
+                mentions=mentions.wordings, claimed=mentions.claimed(index)
+            ),
+            partial(profile.injections, index),
+        )
+        for index, region in enumerate(regions)
+    ]
+
+
+class _Profile:
+    def __init__(self, regions: Sequence[Region], mentions: Mentions, spool: Spool) -> None:
+        self._mentions, self._spool = mentions, spool
+        self._factor_slots = 2 + 2 * len(regions)
+        sizes = [3 * len(region.case.bus) for region in regions]
+        self._starts: list[int] = np.cumsum([self._factor_slots, *sizes]).tolist()
+        #: Per slot: the case's value. It is NaN for the generation of a bus that has none.
+        self._base = np.concatenate([np.ones(self._factor_slots), *map(_power, regions)])
+        self._per_bus = np.zeros(len(regions), dtype=bool)
+        self._loaded = -1
+
+    def add(self, table: Table, steps: Numbers) -> None:
+        """Check a stretch of the file, and keep the values that are for these regions."""
+        slots, at_bus = self._first_slots(table)
+        lines, here = np.array(table.lines), slots != _ELSEWHERE
+        idle = np.ones(len(table), dtype=bool)
+
+        def keep(rows: Flags, slot: Numbers, values: Floats) -> None:
+            records = np.empty(rows.sum(), RECORD)
+            records["step"], records["slot"] = steps[rows], slot[rows]
+            records["line"], records["value"] = lines[rows], values[rows]
+            self._spool.add(records)
+
+        for column, quantities in (_FACTORS | _POWERS).items():
+            if column not in table.cells:
+                continue
+            values = table.numbers(column, default=math.nan)
+            given = ~np.isnan(values)
+            idle &= ~given
+            if column in _FACTORS:
+                keep(given & here & ~at_bus, slots + list(_FACTORS).index(column), values)
+            else:
+                advice = "needs a bus. For a whole region, give load_factor or gen_factor."
+                table.refuse(given & ~at_bus, column, advice)
+            for quantity in quantities:
+                rows, slot = given & here & at_bus, slots + quantity
+                base = self._base.take(slot, mode="clip")
+                advice = "is for a bus with no generator in service. Give it as a negative pd_mw."
+                table.refuse(rows & np.isnan(base) & (values != 0), column, advice)
+                keep(rows, slot, values * base if column in _FACTORS else values)
+        if idle.any():
+            raise InputError(
+                f"{table.place(int(idle.argmax()))}: the row sets nothing. Give it a value in a "
+                f"column named {', '.join(_FACTORS | _POWERS)}."
+            )
+
+    def _first_slots(self, table: Table) -> tuple[Numbers, Flags]:
+        """Per row, the first slot of its bus, its region or all regions, and if it has a bus."""
+        owners = table.cells.get(REGION, [""] * len(table))
+        buses = dict(numbered_rows(table, BUS))
+        slots = [0] * len(table)
+        for row, owner in enumerate(owners):
+            if row in buses:
+                found = self._mentions.find(table, row, owner, BUS, buses[row])
+                slots[row] = self._starts[found.region] + 3 * found.row if found else _ELSEWHERE
+            elif owner:
+                found = self._mentions.find(table, row, owner, REGION, 0)
+                slots[row] = 2 + 2 * found.region if found else _ELSEWHERE
+        at_bus = np.zeros(len(table), dtype=bool)
+        at_bus[list(buses)] = True
+        return np.array(slots), at_bus
+
+    def close(self, path: Path, names: Sequence[str]) -> None:
+        """Sort what was added, and refuse a value that is given twice."""
+        self._spool.sort(len(names))
+        for records in self._spool.stretches():
+            self._refuse_repeats(path, names, records)
+            slots = records["slot"][records["slot"] >= self._factor_slots]
+            self._per_bus[np.searchsorted(self._starts, slots, side="right") - 1] = True
+
+    def _refuse_repeats(self, path: Path, names: Sequence[str], records: Records) -> None:
+        records = records[np.lexsort((records["line"], records["slot"], records["step"]))]
+        earlier, later = records[:-1], records[1:]
+        repeated = (earlier["step"] == later["step"]) & (earlier["slot"] == later["slot"])
+        if repeated.any():
+            first, second = earlier[repeated][0], later[repeated][0]
+            raise InputError(
+                f"{path}, line {second['line']}: step {names[first['step']]!r} has this value "
+                f"already, from line {first['line']}. Remove one, or give each step a name of its "
+                "own, as the hour needs that comes twice when summer time ends."
+            )
+
+    def injections(self, region: int, step: int) -> Injections:
+        """A region's own factor goes before that for all, and a bus's value before both."""
+        if step != self._loaded:
+            records = self._spool.step(step)
+            self._values = np.full(len(self._base), np.nan)
+            self._values[records["slot"]] = records["value"]
+            factors = self._values[: self._factor_slots].reshape(-1, 2)
+            general = np.where(np.isnan(factors[0]), 1, factors[0])
+            self._factors = np.where(np.isnan(factors[1:]), general, factors[1:]).tolist()
+            self._loaded = step
+        given = None
+        if self._per_bus[region]:
+            given = self._values[self._starts[region] : self._starts[region + 1]].reshape(-1, 3)
+        load_factor, gen_factor = self._factors[region]
+        return Injections(load_factor, gen_factor, given)
+
+
+def _power(region: Region) -> Floats:
+    bus, gen = region.case.bus, region.case.gen
+    gen = gen[gen[:, Gen.STATUS] > 0]
+    rows = rows_of_buses(bus[:, Bus.ID], gen[:, Gen.BUS])
+    generated = np.full(len(bus), np.nan)
+    generated[rows] = np.bincount(rows, gen[:, Gen.P_MW], len(bus))[rows]
+    return np.column_stack([bus[:, Bus.PD_MW], bus[:, Bus.QD_MVAR], generated]).ravel()

@@ -1,0 +1,177 @@
+"""scenarios.csv: a row per scenario, in order. Its length is how far the batch has come."""
+
+import csv
+import errno
+import fcntl
+import io
+import math
+import os
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from pathlib import Path
+from time import monotonic
+from typing import NamedTuple
+
+from common.errors import InputError
+from common.named_arrays import damage_reported
+from coordinator.sweep import CONVERGED, STATUSES, Verdict
+from launch.batch.disk import resumable_writes
+from launch.grids.csv_writer import Cell, write_rows
+
+_SYNC_SECONDS = 5
+
+
+class Row(NamedTuple):
+    """The figures mean nothing, and are not written, unless the scenario converged."""
+
+    scenario: str
+    status: str
+    iterations: int
+    vm_min: float = math.nan
+    vm_max: float = math.nan
+    max_loading: float = math.nan
+    voltage_violations: int = 0
+    overloads: int = 0
+    loss_mw: float = math.nan
+    vm_min_region: str = ""
+    vm_max_region: str = ""
+    max_loading_region: str = ""  #: empty where no line has a rating
+
+    @classmethod
+    def of(cls, scenario: str, verdict: Verdict, regions: Sequence[str]) -> "Row":
+        """The row for what the coordinator knows of a scenario."""
+        if verdict.status != CONVERGED:
+            return cls(scenario, verdict.status, verdict.iterations)
+        lows, highs, loadings, violations, overloads, losses = zip(*verdict.regions, strict=True)
+        low, high, loading = min(lows), max(highs), max(loadings)
+        return cls(
+            scenario,
+            verdict.status,
+            verdict.iterations,
+            low,
+            high,
+            loading,
+            sum(violations),
+            sum(overloads),
+            math.fsum(losses),
+            regions[lows.index(low)],
+            regions[highs.index(high)],
+            regions[loadings.index(loading)] if loading else "",
+        )
+
+    def line(self) -> str:
+        """The row as the file has it."""
+        blanks = 0 if self.status == CONVERGED else len(Row._field_defaults)
+        return _line([*self[: len(self) - blanks], *[None] * blanks])
+
+
+def _line(cells: Sequence[Cell]) -> str:
+    text = io.StringIO(newline="")
+    write_rows(text, [cells])
+    return text.getvalue()
+
+
+@lru_cache(maxsize=64)  # each region asks for the names of a block
+def text_cell(text: str) -> str:
+    """A user's text as a cell of any of a batch's CSV files."""
+    return _line([text])[:-1]
+
+
+_HEADER = _line(Row._fields).encode()
+
+
+def _parse(line: bytes) -> Row:
+    """Raises ValueError for a line that `Row.line` cannot have written."""
+    (cells,) = csv.reader([line.decode()])
+    if len(cells) != len(Row._fields) or cells[1] not in STATUSES:
+        raise ValueError("a row is malformed")
+    filled = cells if cells[1] == CONVERGED else cells[: -len(Row._field_defaults)]
+    return Row(*(kind(cell) for kind, cell in zip(Row.__annotations__.values(), filled)))  # noqa: B905
+
+
+def _whole_lines(file: io.BufferedIOBase) -> Iterator[bytes]:
+    """All up to where a killed process, or a crashed machine with its zeros, left off."""
+    for line in file:
+        if not line.endswith(b"\n") or b"\0" in line:
+            return
+        yield line
+
+
+def read_rows(path: Path) -> Iterator[Row]:
+    """The rows so far, also while the batch runs."""
+    with damage_reported(str(path)), path.open("rb") as file:
+        lines = _whole_lines(file)
+        if next(lines, _HEADER).rstrip() != _HEADER.rstrip():
+            raise ValueError("its header has been changed")
+        yield from map(_parse, lines)
+
+
+class ScenarioTable:
+    """The file, open for appending. While it is, no other job can run in its folder."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self.rows, self._synced = path, 0, monotonic()
+        with resumable_writes(path):
+            self._file = path.open("ab+", buffering=0)
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            # Some cluster file systems have no locks. They must do without this protection.
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                self.close()
+                raise InputError(
+                    f"Another job is running in {path.parent}. Wait for it to end, or choose "
+                    "another --out."
+                ) from None
+
+    def clear(self) -> None:
+        """Drop all rows."""
+        with resumable_writes(self._path):
+            self._file.truncate(0)
+
+    def take_up(self, names: Sequence[str]) -> None:
+        """Count the rows of these scenarios that are there, and cut off an unfinished one."""
+        size = 0
+        with resumable_writes(self._path), open(self._file.fileno(), "rb", closefd=False) as file:
+            file.seek(0)
+            for number, line in enumerate(_whole_lines(file)):
+                if not (_fits(line, names[number - 1 : number]) if number else line == _HEADER):
+                    raise InputError(
+                        f"{self._path}, line {number + 1}: this is not what the batch wrote. "
+                        "Delete the file from this line on, and --resume solves those scenarios "
+                        "again."
+                    )
+                size, self.rows = size + len(line), number
+            self._file.truncate(size)
+        if not size:
+            self._write(_HEADER)
+
+    def append(self, lines: Sequence[str]) -> None:
+        """Add rows. They reach the operating system at once, and the disk within seconds."""
+        self._write("".join(lines).encode(errors="replace"))
+        self.rows += len(lines)
+        if monotonic() > self._synced + _SYNC_SECONDS:
+            self.sync()
+
+    def sync(self) -> None:
+        """Wait for the disk."""
+        with resumable_writes(self._path):
+            os.fsync(self._file.fileno())
+        self._synced = monotonic()
+
+    def _write(self, data: bytes) -> None:
+        with resumable_writes(self._path):
+            while data:
+                data = data[self._file.write(data) :]
+
+    def close(self) -> None:
+        """Let go of the file and the lock."""
+        self._file.close()
+
+
+def _fits(line: bytes, name: Sequence[str]) -> bool:
+    try:
+        _parse(line)
+    except (ValueError, csv.Error):
+        return False
+    return bool(name) and line.startswith(f"{text_cell(name[0])},".encode(errors="replace"))
