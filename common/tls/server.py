@@ -23,8 +23,6 @@ from common.tls.transcript import Transcript
 _WAIT = encode([Wait()])[0]
 #: A call that a broken link has orphaned keeps its thread for one heartbeat.
 _THREADS_PER_REGION = 4
-#: How long the last answers may take to leave, in seconds.
-_CLOSING_SECONDS = 2.0
 
 _NOT_ADMITTED = "its certificate is not that of a region in this trial, from that region's CA"
 _OTHER_SESSION = Stop(
@@ -106,7 +104,7 @@ class TlsAgentLinks:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._server.stop(_CLOSING_SECONDS).wait()
+        self._server.stop(grace=HEARTBEAT_SECONDS).wait()  # for the last answers to leave
         self._pool.shutdown()
 
     def send(self, requests: Sequence[Message]) -> list[int]:

@@ -61,11 +61,11 @@ class Transcript:
 
     def hear(self, turn: int, reply: Message | None, size: int) -> bool:
         """Take a poll. False if its reply is not the one that the region gave before."""
-        known = len(self._fingerprints)
+        known, earliest = len(self._fingerprints), 0 if reply is None else 1
         if reply is not None and turn == known + 1 and self.owes_reply:
             self._fingerprints.append(_fingerprint(reply))
             self.reply = reply, size
-        elif not (reply is not None) <= turn <= known:
+        elif not earliest <= turn <= known:
             raise ProtocolError("it spoke out of turn")
         elif reply is not None and _fingerprint(reply) != self._fingerprints[turn - 1]:
             return False

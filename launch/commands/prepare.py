@@ -89,4 +89,7 @@ def _write_region(table: TieTable, arguments: argparse.Namespace) -> str:
     write_region(region, arguments.out)
     warn_of_exposure(region)
     role = "with the reference bus" if arguments.slack else "without a reference bus"
-    return f"region {name}, {role}; buses: {len(case.bus)}, ties: {len(region.ties)}"
+    return (
+        f"region {name}, {role}; buses: {len(case.bus)}; ties: {len(region.ties)}, "
+        f"to {', '.join(region.ties.names[1:])}"
+    )

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from concurrent.futures import Future
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -19,8 +20,10 @@ from agents.formats import read_case
 from agents.region_file import read_region
 from agents.result_file import read_result
 from common.codec import decode, encode
+from common.tls.address import Address
 from common.tls.client import Line, TlsCoordinatorLink
-from common.tls.credentials import read_authority, read_identity
+from common.tls.credentials import Admission, read_authority, read_identity
+from common.tls.server import TlsAgentLinks
 from launch.cli import main
 from launch.job import Job
 from launch.trial.joining import join_trial
@@ -112,6 +115,16 @@ def until(condition):
         assert time.monotonic() < deadline
         time.sleep(0.02)
     return found
+
+
+@contextmanager
+def listening(keys):
+    """The address of a coordinator with these keys, which admits south and starts no run."""
+    admission = Admission({"south": read_authority(keys / "ca.pem")})
+    with TlsAgentLinks(
+        ["south"], admission, timeout=PATIENCE, wait=PATIENCE, notify=print
+    ) as links:
+        yield links.listen(Address("127.0.0.1", 0), read_identity(keys))
 
 
 @dataclass

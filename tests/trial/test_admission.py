@@ -27,9 +27,12 @@ from common.tls.credentials import (
 )
 from common.transport import serve
 from launch.trial.certificates import Authority, new_key
-from tests.trial.parties import NAMES, PATIENCE, Puppet, assert_right, tieflow
+from tests.trial.parties import NAMES, PATIENCE, Puppet, assert_right, listening, tieflow
 
 DAY = timedelta(days=1)
+IS_CA = "basicConstraints=critical,CA:TRUE"
+NOT_PROVED = "has not proved to be the coordinator"
+needs_openssl = pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl, as a CA")
 
 
 def holder(authority, name=None):
@@ -142,11 +145,10 @@ def own_certificate(authority, folder, subject, *extensions):
     return folder
 
 
-@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl, as another CA's tool")
+@needs_openssl
 def test_an_operators_own_ca_admits_its_own_region_and_no_other(files, hub, tmp_path):
-    is_ca = "basicConstraints=critical,CA:TRUE"
-    root = own_certificate(None, tmp_path / "root", "North Grid Root", is_ca)
-    issuer = own_certificate(root, tmp_path / "issuer", "North Grid Issuing", is_ca)
+    root = own_certificate(None, tmp_path / "root", "North Grid Root", IS_CA)
+    issuer = own_certificate(root, tmp_path / "issuer", "North Grid Issuing", IS_CA)
     chain = tmp_path / "north=ca.pem"
     chain.write_text("".join((each / "certificate.pem").read_text() for each in (issuer, root)))
     made = {
@@ -167,16 +169,34 @@ def test_an_operators_own_ca_admits_its_own_region_and_no_other(files, hub, tmp_
         assert_right(agent.result(PATIENCE))
     run.result(PATIENCE)
 
-    address, run = hub(keys=made["north"], wait=2)
-    with pytest.raises(InputError, match="has not proved to be the coordinator"):
+    with listening(made["north"]) as address, pytest.raises(InputError, match=NOT_PROVED):
         files.join(address, "south").result(PATIENCE)
 
 
-def test_a_regions_certificate_cannot_serve_as_the_coordinators(hub, tmp_path):
+@needs_openssl
+def test_the_coordinator_may_have_its_own_ca_and_name(files, tmp_path):
+    root = own_certificate(None, tmp_path / "root", "Hub Root", IS_CA)
+    keys = own_certificate(root, tmp_path / "hub", "Hub", "subjectAltName=DNS:hub.invalid")
+    shutil.copy(files.keys() / "ca.pem", keys)
+    south, authority = read_identity(files.keys("south")), read_authority(root / "certificate.pem")
+
+    def welcome(name):
+        with TlsCoordinatorLink(
+            Line(address, south, authority, PATIENCE, name), None, print
+        ) as link:
+            return link.knock("south", PATIENCE)
+
+    with listening(keys) as address:
+        assert welcome("hub.invalid").session
+        with pytest.raises(InputError, match=NOT_PROVED):
+            welcome(COORDINATOR_NAME)
+
+
+def test_a_regions_certificate_cannot_serve_as_the_coordinators(tmp_path):
     ours = Authority(DAY)
-    address, _ = hub(keys=store(tmp_path / "hub", holder(ours, COORDINATOR_NAME), ours), wait=2)
-    with pytest.raises(InputError, match="has not proved to be the coordinator"):
-        knock(address, holder(ours, "north"), ours, "north")
+    keys = store(tmp_path / "hub", holder(ours, COORDINATOR_NAME), ours)
+    with listening(keys) as address, pytest.raises(InputError, match=NOT_PROVED):
+        knock(address, holder(ours, "south"), ours, "south")
 
 
 def test_an_agent_ignores_a_proxy_in_its_environment(files, hub, monkeypatch):

@@ -8,6 +8,7 @@ from common import messages
 from common.codec import encode
 from common.errors import InputError
 from common.tls import frames
+from common.tls.address import Address
 from launch.trial.audit import audit
 from launch.trial.audit_log import AuditLog, read_log
 from launch.trial.permitted import PERMITTED
@@ -46,6 +47,16 @@ def test_the_log_has_every_byte_and_passes(logged, tmp_path, settings):
         sizes = [tally.size for name, tally in tallies.items() if not hasattr(frames, name)]
         stop = findings.received["Stop"].size * (key == "bytes_to_agent")
         assert sum(sizes) == counted[key] + stop
+
+
+def test_what_cannot_be_logged_is_not_sent(files, tmp_path, monkeypatch):
+    def full_disk(*_):
+        raise InputError("No space left on device")
+
+    monkeypatch.setattr(AuditLog, "sent", full_disk)
+    monkeypatch.delattr("common.tls.client.Line.call")
+    with pytest.raises(InputError, match="No space left"):
+        files.join(Address("127.0.0.1", 1), "south", log=tmp_path / "log").result(PATIENCE)
 
 
 def test_a_full_exchange_fails(logged, capsys):

@@ -2,7 +2,7 @@
 
 import signal
 import socket
-import threading
+import sys
 from contextlib import suppress
 
 import numpy as np
@@ -14,7 +14,6 @@ from common.messages import Finish, Hello, Iterate, Settle, Stop
 from common.storage import region_path
 from common.tls import frames
 from common.tls.address import Address
-from common.tls.credentials import Admission, read_authority, read_identity
 from common.tls.frames import Poll, Wait
 from common.tls.server import TlsAgentLinks
 from common.tls.transcript import Transcript
@@ -28,11 +27,18 @@ from tests.trial.parties import (
     assert_right,
     edited,
     in_thread,
+    listening,
     prepare_region,
 )
 
 #: Long enough that a loaded machine does not lose a party that is well.
 TIMEOUT = 4
+#: The command line, with Ctrl-C working even where the tests run in a shell's background.
+INTERRUPTIBLE = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+import launch.__main__
+"""
 
 
 def finish(run, agents):
@@ -149,40 +155,46 @@ def test_an_agent_that_keeps_crashing_cannot_hold_the_run_for_ever():
 
 
 class Relay:
-    """Passes connections on to the coordinator, and drops each after so many bytes."""
+    """Passes connections on to the coordinator, until it is told to drop them."""
 
-    def __init__(self, target, budget):
-        self._target, self._budget, self.drops = target, budget, 0
+    def __init__(self, target):
+        self._target, self.connections = target, []
         self.listener = socket.create_server(("127.0.0.1", 0))
         self.address = Address(*self.listener.getsockname())
         in_thread(self._accept)
 
     def _accept(self):
         while True:
-            near = self.listener.accept()[0]
-            threading.Thread(target=self._carry, args=[near], daemon=True).start()
-
-    def _carry(self, near):
-        with near, socket.create_connection(self._target) as far, suppress(OSError):
-            in_thread(self._copy, far, near, np.inf)
-            self.drops += self._copy(near, far, self._budget)
-            near.shutdown(socket.SHUT_RDWR)
+            ends = self.listener.accept()[0], socket.create_connection(self._target)
+            self.connections.append(ends)
+            in_thread(self._copy, *ends)
+            in_thread(self._copy, *reversed(ends))
 
     @staticmethod
-    def _copy(source, sink, budget):
-        while budget > 0 and (data := source.recv(4096)):
-            sink.sendall(data)
-            budget -= len(data)
-        return budget <= 0
+    def _copy(source, sink):
+        with source:
+            while data := source.recv(4096):
+                sink.sendall(data)
+
+    def drop(self):
+        for end in self.connections[-1]:
+            with suppress(OSError):
+                end.shutdown(socket.SHUT_RDWR)
 
 
 def test_an_agent_resumes_over_a_link_that_keeps_dropping(files, hub, notices):
     address, run = hub()
-    others = files.join_all(address, ("north", "east"))
-    relay = Relay(address, budget=3800)
+    relay = Relay(address)
     with relay.listener:
-        finish(run, [*others, files.join(relay.address, "south")])
-    assert relay.drops
+        agents = [files.join(address, "north"), files.join(relay.address, "south")]
+        east = Puppet(files, address, "east")
+        for kind in (Iterate, Settle, Finish):
+            request = east.until(kind)
+            relay.drop()
+            east.answer(request)
+        serve(east.link, [east.agent])
+        finish(run, agents)
+    assert len(relay.connections) >= 3
     assert "Region south is back." not in notices
 
 
@@ -190,26 +202,16 @@ def test_an_agent_resumes_over_a_link_that_keeps_dropping(files, hub, notices):
     ("how", "message"),
     [
         (signal.SIGKILL, "No word from the coordinator"),
-        (signal.SIGSTOP, "No word from the coordinator"),
+        pytest.param(signal.SIGSTOP, "No word from the coordinator", marks=pytest.mark.slow),
         (signal.SIGINT, "The coordinator failed"),
     ],
     ids=["killed", "frozen", "interrupted"],
 )
 def test_a_lost_coordinator_ends_the_agents(files, start, how, message):
-    coordinator = start(
-        *(
-            *TIEFLOW,
-            "coordinator",
-            files.boundary,
-            "--listen",
-            "127.0.0.1:0",
-            "--keys",
-            files.keys(),
-        ),
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
+    words = "coordinator", files.boundary, "--listen", "127.0.0.1:0", "--keys", files.keys()
+    coordinator = start(sys.executable, "-c", INTERRUPTIBLE, *words)
     address = Address("127.0.0.1", int(coordinator.says(r"127.0.0.1:(\d+) ")[1]))
-    agent = files.join(address, "north", timeout=TIMEOUT if how == signal.SIGINT else 2)
+    agent = files.join(address, "north", timeout=PATIENCE if how == signal.SIGINT else TIMEOUT)
     coordinator.says("north has joined")
     coordinator.process.send_signal(how)
     with pytest.raises(PeerLostError, match=message):
@@ -293,8 +295,5 @@ def test_an_agent_refuses_a_wrong_answer(files, monkeypatch, fault):
     stop = encode([Stop(4, "", True, -1)])[0]
     monkeypatch.setattr(frames, "MAX_FRAME_BYTES", 100_000)
     monkeypatch.setattr(TlsAgentLinks, "_handle", lambda *_: next(answers, stop))
-    admission = Admission({"south": read_authority(files.keys() / "ca.pem")})
-    with TlsAgentLinks(["south"], admission, timeout=9, wait=9, notify=print) as liar:
-        address = liar.listen(Address("127.0.0.1", 0), read_identity(files.keys()))
-        with pytest.raises(PeerLostError, match=cause):
-            files.join(address, "south").result(PATIENCE)
+    with listening(files.keys()) as address, pytest.raises(PeerLostError, match=cause):
+        files.join(address, "south").result(PATIENCE)
