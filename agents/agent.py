@@ -59,14 +59,17 @@ class Agent:
     def respond(self, request: Message) -> Message:
         """The reply to a request, or `Failed`."""
         began = thread_time()
+        reply = self._answer(request)
+        self._round_seconds.append(thread_time() - began)
+        return reply
+
+    def _answer(self, request: Message) -> Message:
         try:
             if type(request) not in self.expected:
                 raise ProtocolError(f"{type(request).__name__} came out of turn")
-            reply = self.expected[type(request)](request)
+            return self.expected[type(request)](request)
         except Exception as error:
             return self._fail(error)
-        self._round_seconds.append(thread_time() - began)
-        return reply
 
     def _fail(self, error: Exception) -> messages.Failed:
         if isinstance(error, ProtocolError):

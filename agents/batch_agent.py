@@ -11,6 +11,7 @@ from agents.region import Region
 from agents.scenarios import Outage, ScenarioList, Variations
 from common import batch_messages as batch
 from common import messages
+from common.codec import Message
 
 _NO_CHANGE = Outage()
 
@@ -42,12 +43,17 @@ class BatchAgent(Agent):
         self._open_list, self._open_archive = scenarios, archive
         self._findings: dict[int, Findings] = {}
 
+    def respond(self, request: Message) -> Message:
+        """The reply to a request, or `Failed`. A batch keeps no record of each round's time."""
+        return self._answer(request)
+
     def verdict(self, stop: messages.Stop) -> BaseException | None:
         """A batch that ends well has its results on disk, and none here."""
         return super().verdict(stop) if stop.exit_code else self._failure
 
     def _prepare(self, request: messages.Prepare) -> messages.Layout:
         layout = super()._prepare(request)
+        self.problem.timed = False
         del self.expected[messages.Finish]
         self.expected[batch.Survey] = self._survey
         return layout
@@ -72,8 +78,7 @@ class BatchAgent(Agent):
         return self._limits.assess(self.problem.z, network.two_ports)[0]
 
     def _pose(self, request: batch.Pose) -> batch.Posed:
-        self._round_seconds.clear()  # the records of a single solve would grow without bound
-        self.problem.mismatches.clear()
+        self.problem.mismatches.clear()  # they would grow without bound
         change = _NO_CHANGE if request.entry == batch.NO_ENTRY else self._change(request.entry)
         posed = self._variations.pose(change, request.open_ties, follows=request.follows)
         if self.options.q_limits:  # enforcing them changes the schedule

@@ -43,6 +43,7 @@ class Subproblem:
         self.optimum: Floats | None = None  #: x*, where the deviation from it is wanted
         self.mismatches: list[tuple[float, int]] = []  #: the largest at each z, and its node
         self.phase_seconds = [0.0] * len(PHASES)
+        self.timed = True  #: reading the clock takes a tenth of a small region's iteration
 
     @cached_property
     def _local_step(self) -> LocalStep:
@@ -74,7 +75,7 @@ class Subproblem:
 
     def iterate(self, request: Iterate) -> Report | FullReport | Breakdown:
         """Move to the next z, take the local step, and report the sensitivities at x."""
-        self._clock = thread_time()
+        self._clock = thread_time() if self.timed else 0.0
         z = self._move(request)
         if request.stage < Stage.ANGLES <= self._stage:  # the warm-up leaves the powers aside
             z = self.balanced(z)
@@ -145,6 +146,7 @@ class Subproblem:
         return float(np.abs(difference).max())
 
     def _lap(self, phase: int) -> None:
-        now = thread_time()
-        self.phase_seconds[phase] += now - self._clock
-        self._clock = now
+        if self.timed:
+            now = thread_time()
+            self.phase_seconds[phase] += now - self._clock
+            self._clock = now

@@ -17,8 +17,10 @@ _PATIENCE_OF_NEWTON = 10
 _REUSE_BELOW = 1e-3
 #: ... as long as the mismatch keeps falling at least this fast.
 _REUSE_RATE = 0.05
-#: The same three for `Chord`.
-_PATIENCE_OF_CHORD, _CHORD_BELOW, _CHORD_RATE = 3, 100.0, 0.1
+#: `Chord` takes its second step on the first one's factors from below this mismatch, in p.u., and
+#: further ones if, at the last one's rate, so many would reach the tolerance.
+_CHORD_BELOW, _CHORD_STEPS = 0.3, 6
+_PATIENCE_OF_CHORD = 3
 
 
 class Safeguard:
@@ -46,7 +48,7 @@ class Safeguard:
 
     def renewed(self) -> "Safeguard":
         """One of this kind for the solve that goes on under new reactive limits."""
-        return type(self)(local_steps=self.local_steps)
+        return Safeguard(local_steps=self.local_steps)
 
     def fall_back(self) -> bool:
         """Drop the local steps. False if they are gone already, and nothing is left to try."""
@@ -58,20 +60,28 @@ class Safeguard:
 class Chord(Safeguard):
     """For a start near the solution: keeps the factors for as long as they pay, and gives up early.
 
-    An iteration on old factors costs about a third of one that factorizes. `factorized` says that
+    An iteration on old factors costs less than half of one that factorizes. `factorized` says that
     the factors of the solve before are at hand.
     """
 
-    def __init__(self, *, local_steps: bool, factorized: bool = False) -> None:
+    def __init__(self, tol: float, *, local_steps: bool, factorized: bool = False) -> None:
         super().__init__(local_steps=local_steps)
-        self.may_reuse = factorized
+        self._tol, self.may_reuse = tol, factorized
 
     def accepts(self, progress: Progress) -> bool:
         """False once the mismatch has stopped falling."""
-        last = self._last
+        last, mismatch = self._last, progress.mismatch
         accepted = super().accepts(progress) and self._stalled < _PATIENCE_OF_CHORD
-        self.may_reuse = progress.mismatch < min(_CHORD_BELOW, _CHORD_RATE * last)
+        if last == math.inf:
+            self.may_reuse = mismatch < _CHORD_BELOW
+        else:
+            rate = mismatch / last if mismatch < last else 1
+            self.may_reuse = mismatch * rate**_CHORD_STEPS < self._tol
         return accepted
+
+    def renewed(self) -> "Chord":
+        """New limits change bus types, and so need new factors."""
+        return Chord(self._tol, local_steps=self.local_steps)
 
     def fall_back(self) -> bool:
         """Whoever took the short cut is to start again without it."""

@@ -94,6 +94,7 @@ class Sweep:
         if not self._pose(scenario, follows=last is not None):
             return ISLANDED, 0
         guard = Chord(
+            self._options.tol,
             local_steps=self._options.takes_local_steps,
             factorized=last is not None and last.may_reuse,
         )
