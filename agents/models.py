@@ -69,7 +69,7 @@ class ReducedModel:
 
     def is_voltage(self) -> Flags:
         """The first of a pair is θ or p, and the second v or q."""
-        return UNKNOWN[self._types, :2]
+        return UNKNOWN[:, :2].take(self._types, axis=0)
 
 
 class OriginalModel:

@@ -7,6 +7,7 @@ import numpy as np
 
 from agents.case import Gen
 from agents.islands import Groups
+from agents.kernels.injections import scaled_power
 from agents.schedule import Schedule
 from agents.subproblem import Subproblem
 from common.arrays import Flags, Floats, Numbers
@@ -59,10 +60,7 @@ class Variations:
         return self._as_base(start) if follows else self._base
 
     def _inject(self, change: Injections, state: Floats) -> Posed:
-        power = self._schedule.power * (change.load_factor, change.load_factor, change.gen_factor)
-        if change.given is not None:
-            power = np.where(np.isnan(change.given), power, change.given)
-        schedule = self._schedule.with_power(power)
+        schedule = self._schedule.with_power(scaled_power(self._schedule.power, *change))
         self._problem.pose(schedule, self._network.admittance, schedule.reinjected(state))
         return self._as_base(state)
 

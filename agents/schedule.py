@@ -7,6 +7,7 @@ the four are known.
 import numpy as np
 
 from agents.case import Bus, BusType, Gen
+from agents.kernels.injections import with_injections
 from agents.network import Network
 from common.arrays import Flags, Floats
 from common.errors import InputError
@@ -25,9 +26,6 @@ UNKNOWN: Flags = np.array(
         [False, False, True, True],
     ]
 )
-
-# NumPy compares an array with a plain number several times as fast as with a member of an enum.
-_PQ, _PV = BusType.PQ.value, BusType.PV.value
 
 
 class Schedule:
@@ -84,8 +82,9 @@ class Schedule:
 
     def impose(self, state: Floats) -> None:
         """Write the injections and the voltage set points into a state."""
-        core = state[: self.network.core]
-        core[:, P], core[:, Q] = self._injections()
+        core, power, base_mva = state[: self.network.core], self.power, self.network.base_mva
+        core[:, P] = (power[:, PG_MW] - power[:, PD_MW]) / base_mva
+        core[:, Q] = (self.per_bus(self.q_mvar) - power[:, QD_MVAR]) / base_mva
         self.impose_set_points(state)
         core[~self.network.live] = (0, 1, 0, 0)
 
@@ -96,18 +95,8 @@ class Schedule:
 
     def reinjected(self, solution: Floats) -> Floats:
         """A nearby solution with this schedule's known injections. Its unknowns stay."""
-        state, types = solution.copy(), self.types[: self.network.core]
-        p, q = self._injections()
-        np.copyto(state[: len(p), P], p, where=types <= _PV)
-        np.copyto(state[: len(q), Q], q, where=types == _PQ)
-        return state
-
-    def _injections(self) -> tuple[Floats, Floats]:
-        power, base_mva = self.power, self.network.base_mva
-        return (
-            (power[:, PG_MW] - power[:, PD_MW]) / base_mva,
-            (self.per_bus(self.q_mvar) - power[:, QD_MVAR]) / base_mva,
-        )
+        qg_mvar = self.per_bus(self.q_mvar)
+        return with_injections(solution, self.types, self.power, qg_mvar, self.network.base_mva)
 
     def _unusable_start(self, state: Floats) -> InputError:
         node = int(np.argmin(np.isfinite(state[:, VA] + state[:, VM]) & (state[:, VM] > 0)))

@@ -58,7 +58,7 @@ class Subproblem:
         self.schedule, self.admittance = schedule, admittance
         self.z = self._start = start
         self.model.bind(schedule, admittance, start)
-        self._free = self.model.is_voltage()[self.network.contacts]
+        self._free = self.model.is_voltage().take(self.network.contacts, axis=0)
 
     def voltages(self, state: Floats) -> Floats:
         """(θ, v) per contact."""

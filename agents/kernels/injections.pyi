@@ -1,0 +1,11 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from common.arrays import Floats
+
+def scaled_power(
+    power: Floats, load_factor: float, gen_factor: float, given: Floats | None
+) -> Floats: ...
+def with_injections(
+    state: Floats, types: NDArray[np.int8], power: Floats, qg_mvar: Floats, base_mva: float
+) -> Floats: ...

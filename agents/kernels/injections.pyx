@@ -1,0 +1,58 @@
+"""New loads and generation for a solved region, which a profile brings at every step.
+
+A table of power has a row (pd, qd, pg) per core bus, in MW and MVAr.
+"""
+
+from libc.math cimport isnan
+from libc.string cimport memcpy
+
+import numpy as np
+
+cdef enum:
+    PQ = 1
+    PV = 2
+
+
+def scaled_power(
+    const double[:, ::1] power, double load_factor, double gen_factor, const double[:, ::1] given
+):
+    """The table times the factors, but for the values that are given, which are not NaN."""
+    cdef Py_ssize_t buses = power.shape[0], i
+    if power.shape[1] != 3 or not (given is None or given.shape[0] == buses and given.shape[1] == 3):
+        raise ValueError("the tables of power do not fit")
+    scaled = np.empty((buses, 3))
+    cdef double[:, ::1] out = scaled
+    for i in range(buses):
+        out[i, 0], out[i, 1] = power[i, 0] * load_factor, power[i, 1] * load_factor
+        out[i, 2] = power[i, 2] * gen_factor
+    cdef double* values = &out[0, 0]
+    cdef const double* others
+    if given is not None:
+        others = &given[0, 0]
+        for i in range(3 * buses):
+            values[i] = values[i] if isnan(others[i]) else others[i]
+    return scaled
+
+
+def with_injections(
+    const double[:, ::1] state,
+    const signed char[::1] types,
+    const double[:, ::1] power,
+    const double[::1] qg_mvar,
+    double base_mva,
+):
+    """A new state, with those injections set that each bus's type makes known."""
+    cdef Py_ssize_t core = power.shape[0], nodes = state.shape[0], i
+    if not (qg_mvar.shape[0] == core <= nodes == types.shape[0]) or (
+        state.shape[1] != 4 or power.shape[1] != 3
+    ):
+        raise ValueError("the power does not fit the state")
+    result = np.empty((nodes, 4))
+    cdef double[:, ::1] out = result
+    memcpy(&out[0, 0], &state[0, 0], nodes * 4 * sizeof(double))
+    for i in range(core):
+        if types[i] <= PV:
+            out[i, 2] = (power[i, 2] - power[i, 0]) / base_mva
+        if types[i] == PQ:
+            out[i, 3] = (qg_mvar[i] - power[i, 1]) / base_mva
+    return result
