@@ -16,6 +16,11 @@ from launch.trial.permitted import PERMITTED, REASONS, Field
 Place = tuple[str, int]
 #: A report that reuses the last matrix leaves these empty.
 _MAY_BE_EMPTY = ("free", "matrix")
+#: What the checks rest on. Any other field may be absent, as from an earlier release's log.
+_NEEDED = {
+    "Introduction": {"names", "region", "bus"},
+    "Layout": {"boundary_buses", "copy_regions", "copy_buses", "group", "indptr", "indices"},
+}
 
 
 @dataclass
@@ -88,8 +93,10 @@ class _Inspector:
             yield "FullReport is the full exchange, which covers every bus and line of the region"
         elif name not in PERMITTED:
             yield f"{name} is not a message that may leave"
-        elif odd := sorted(fields.keys() ^ PERMITTED[name].keys()):
-            yield f"{name} {'has the unknown' if odd[0] in fields else 'lacks the'} field {odd[0]}"
+        elif unknown := fields.keys() - PERMITTED[name].keys():
+            yield f"{name} has the unknown field {min(unknown)}"
+        elif missing := _NEEDED.get(name, set()) - fields.keys():
+            yield f"{name} lacks the field {min(missing)}"
         else:
             yield from self._contents(name, fields)
 
@@ -99,7 +106,7 @@ class _Inspector:
         faults = [
             f"{name}.{key} {fault}"
             for key, rule in PERMITTED[name].items()
-            if (fault := self._field_fault(key, rule, fields[key]))
+            if key in fields and (fault := self._field_fault(key, rule, fields[key]))
         ]
         yield from faults
         if not faults and name == "Introduction":

@@ -122,6 +122,7 @@ LEAKS = [
     ("Report", with_fields(mismatch=[1.0, 2.0]), "Report.mismatch has the shape [2]"),
     ("Report", with_fields(dual="bus 4"), "holds something other than numbers"),
     ("Report", with_fields(worst_bus=4), "Report has the unknown field worst_bus"),
+    ("Layout", lambda entry: entry["fields"].pop("copy_buses"), "lacks the field copy_buses"),
     ("Digest", lengthened("round_seconds"), "Digest.round_seconds has the shape"),
     ("Digest", lambda entry: entry.update(message="Loads"), "Loads is not a message that may"),
     ("Digest", as_failure("Bus 4 has no load."), "Failed.reason is free text"),
@@ -151,6 +152,11 @@ def test_no_field_of_the_wrong_type_passes_or_crashes(tmp_path, value):
             assert audit(
                 read_log(rewritten(tmp_path, message, with_fields(**{name: value})))
             ).faults
+
+
+def test_a_log_from_before_a_field_was_added_passes(tmp_path):
+    log = rewritten(tmp_path, "Digest", lambda entry: entry["fields"].pop("dc_lines"))
+    assert not audit(read_log(log)).faults
 
 
 def test_a_log_goes_on_after_a_kill_in_mid_line(files, tmp_path):
