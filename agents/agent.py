@@ -69,9 +69,10 @@ class Agent:
                 raise ProtocolError(f"{type(request).__name__} came out of turn")
             return self.expected[type(request)](request)
         except Exception as error:
-            return self._fail(error)
+            return self.fail(error)
 
-    def _fail(self, error: Exception) -> messages.Failed:
+    def fail(self, error: Exception) -> messages.Failed:
+        """Keep an error for this region's user, and return what the coordinator may know of it."""
         if isinstance(error, ProtocolError):
             error = ProtocolError(f"The coordinator broke the protocol: {error}.")
         self._failure, self.expected = error, {}

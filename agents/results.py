@@ -1,9 +1,12 @@
 """The solution of one region, in the user's units and bus numbers."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
+
 from agents.region import Region
-from common.arrays import Floats, Numbers
+from common.arrays import Flags, Floats, Numbers
 
 
 @dataclass(frozen=True)
@@ -52,3 +55,17 @@ class RegionResult:
     gen: GenResults
     branch: FlowResults
     tie: FlowResults  #: in the order of `region.ties`
+
+
+def listed_ties(results: Collection[RegionResult]) -> list[Flags]:
+    """Per result, which ties to list so that each comes once: at its from end, if present.
+
+    Row numbers cannot tell, as each operator in a trial numbers its own table.
+    """
+    present = {result.region.name for result in results}
+    listed = []
+    for result in results:
+        ties = result.region.ties
+        chosen = np.array([True, *(name not in present for name in ties.names[1:])])
+        listed.append(chosen[ties.region[:, 0]])
+    return listed

@@ -49,16 +49,19 @@ def serve(link: CoordinatorLink, agents: Sequence[Responder]) -> None:
             raise ProtocolError("The coordinator sent a wrong number of requests.")
         stops = [request for request in requests if isinstance(request, Stop)]
         if stops:
-            return raise_verdict(agents, stops)
+            if error := _verdict(agents, stops):
+                raise error
+            return
         link.send([agent.respond(request) for agent, request in zip(agents, requests, strict=True)])
 
 
-def raise_verdict(agents: Sequence[Responder], stops: Sequence[Stop]) -> None:
-    """Raise the agents' error, if they have one: the one that arose here before a relayed one."""
+def _verdict(agents: Sequence[Responder], stops: Sequence[Stop]) -> BaseException | None:
+    """The agents' error, if they have one: the one that arose here before a relayed one."""
     verdicts = [agent.verdict(stop) for agent, stop in zip(agents, stops, strict=True)]
     errors = [error for error in verdicts if error is not None]
-    if errors:
-        raise min(errors, key=lambda error: isinstance(error, TieflowError) and error.relayed)
+    return min(
+        errors, key=lambda each: isinstance(each, TieflowError) and each.relayed, default=None
+    )
 
 
 class InProcess:
@@ -85,5 +88,6 @@ class InProcess:
 
     def stop(self, stops: Sequence[Stop]) -> None:
         """Raise the full error of the agent that has the cause."""
-        if any(stop.yours for stop in stops):
-            raise_verdict(self._agents, stops)
+        error = _verdict(self._agents, stops)
+        if error and any(stop.yours for stop in stops):
+            raise error

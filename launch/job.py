@@ -38,6 +38,7 @@ class Job:
     overwrite: bool = False
     timeout: float = DEFAULT_TIMEOUT
     deviation: bool = False  #: solve centrally too, and record each iterate's distance from that
+    audit: Path | None = None  #: a folder for each agent's log of its messages
 
     def __post_init__(self) -> None:
         if not self.timeout > 0:

@@ -10,6 +10,7 @@ from agents.network import Network
 from agents.region import Region
 from agents.results import RegionResult
 from common.arrays import Floats
+from common.errors import InputError
 from common.options import Options
 from common.transport import AgentLinks, InProcess
 from coordinator.run import Run, coordinate, divergence
@@ -23,6 +24,8 @@ from launch.summary import summarize
 def open_job(job: Job) -> Grid:
     """On the coordinator's rank: check the options and the output folder, and open the grid."""
     job.options  # noqa: B018 (raises for options that cannot work)
+    if job.audit is not None and job.options.algorithm == "centralized":
+        raise InputError("--audit cannot go with --algorithm centralized: it sends no message.")
     grid = open_grid(job.grid, job.regions)
     if job.out is not None:
         output.check_target(job.out, list(grid.boundary.names), overwrite=job.overwrite)
@@ -59,8 +62,13 @@ def host_agents(job: Job, loaders: Sequence[Callable[[], Region]]) -> list[Agent
         return state
 
     store = None if job.out is None else output.result_writer(job.out)
+    kind: Callable[..., Agent] = Agent
+    if job.audit is not None:
+        from launch.trial.audited_agent import AuditedAgent
+
+        kind = partial(AuditedAgent, job.audit)
     return [
-        Agent(partial(load, loader), store, job.settings, optimum if job.deviation else None)
+        kind(partial(load, loader), store, job.settings, optimum if job.deviation else None)
         for loader in loaders
     ]
 

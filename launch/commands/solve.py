@@ -29,6 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="record each iterate's distance from the centralized solution; every agent's rank "
         "then opens the whole grid",
     )
+    parser.add_argument(
+        "--audit", type=Path, metavar="DIR", help="have each agent log its messages in this folder"
+    )
     add_timeout(parser)
     add_options(parser)
 
@@ -47,6 +50,7 @@ def run_on_ranks(parse: Callable[[], argparse.Namespace], comm: "Intracomm | Non
             overwrite=given.overwrite,
             timeout=given.timeout,
             deviation=given.deviation,
+            audit=given.audit,
         )
 
     observer: Observer = TextConsole()

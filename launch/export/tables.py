@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from agents.case import Branch, Bus, Gen
-from agents.results import FlowResults, RegionResult
+from agents.results import FlowResults, RegionResult, listed_ties
 from common.arrays import Flags, Floats, Numbers
 from launch.grids.csv_writer import Cell, write_csv
 from launch.grids.extras import row_fields
@@ -23,7 +23,8 @@ def write_tables(results: Sequence[RegionResult], folder: Path) -> None:
         rows = [row for part in parts for row in _rows(part)]
         if columns_of is _ties:
             tie_rows = np.concatenate([result.region.ties.row for result in results])
-            rows = [rows[first] for first in np.unique(tie_rows, return_index=True)[1]]
+            listed = np.concatenate(listed_ties(results))
+            rows = [rows[each] for each in np.argsort(tie_rows, kind="stable") if listed[each]]
         write_csv(folder / name, list(parts[0]), rows)
 
 

@@ -1,7 +1,7 @@
 """What a report says about the regions' results: exchanges, voltages and the heaviest flows."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from agents.case import Branch, Bus, BusType
 from agents.digest import LIMIT_MARGIN, digest, voltage_violations
-from agents.results import FlowResults, RegionResult
+from agents.results import FlowResults, RegionResult, listed_ties
 from common.arrays import Flags, Floats, Numbers
 from launch.grids.extras import row_fields
 
@@ -152,16 +152,15 @@ def heaviest_branches(results: Iterable[RegionResult], count: int) -> list[Flow]
     return _by_load(flows)[:count]
 
 
-def tie_flows(results: Iterable[RegionResult]) -> list[Flow]:
+def tie_flows(results: Collection[RegionResult]) -> list[Flow]:
     """Each closed tie once, though both of its regions have it, the most loaded first."""
-    flows: dict[int, Flow] = {}
-    for result in results:
+    flows = []
+    for result, listed in zip(results, listed_ties(results), strict=True):
         ties = result.region.ties
-        for at in np.flatnonzero(ties.closed).tolist():
-            if (row := int(ties.row[at])) not in flows:
-                ends = [ties.names[region] for region in ties.region[at]]
-                flows[row] = _flow(result.tie, at, ends, row, ties.rate_mva[at])
-    return _by_load(flows.values())
+        for at in np.flatnonzero(ties.closed & listed).tolist():
+            ends = [ties.names[region] for region in ties.region[at]]
+            flows.append(_flow(result.tie, at, ends, int(ties.row[at]), ties.rate_mva[at]))
+    return _by_load(flows)
 
 
 def exchanges(ties: Iterable[Flow]) -> list[Exchange]:

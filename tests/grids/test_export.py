@@ -8,6 +8,8 @@ import launch
 from agents.case import Bus, Gen
 from agents.formats import case_from_dict, read_case
 from common.errors import InputError, NotConvergedError
+from launch.export.tables import write_tables
+from launch.report.findings import tie_flows
 from tests.grids.reference import assert_same, command, newton, regions_of
 
 
@@ -89,3 +91,12 @@ def test_a_folder_without_its_summary_is_refused(results, tmp_path):
     (results / "summary.json").unlink()
     with pytest.raises(InputError, match="holds no finished run"):
         command("export", results, "--out", tmp_path / "tables")
+
+
+def test_each_tie_is_listed_once_where_operators_number_their_own(tmp_path):
+    results = list(launch.solve("mesh-53").regions.values())
+    for result in results:
+        result.region.ties.row[:] = np.arange(len(result.region.ties)) + 1
+    write_tables(results, tmp_path)
+    ends = {(row["from_region"], row["from_bus"]) for row in table(tmp_path / "tie_flows.csv")}
+    assert len(ends) == len(table(tmp_path / "tie_flows.csv")) == len(tie_flows(results)) == 5

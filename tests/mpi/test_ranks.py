@@ -9,6 +9,7 @@ from numpy.testing import assert_array_equal
 import launch
 from agents.result_file import read_result
 from launch.placement import deal
+from launch.trial.audit_log import read_log
 from tests.mpi.launcher import finish, messages, mpirun, start
 
 
@@ -152,3 +153,14 @@ def test_an_internal_error_on_every_agent_ends_the_job_with_one_traceback():
 def test_regions_are_dealt_by_size():
     assert deal({0: 1, 1: 9, 2: 4, 3: 5}, [1, 2]) == {1: [0, 1], 2: [2, 3]}
     assert deal({0: 1, 1: 9}, [1, 2, 3]) == {1: [0], 2: [1], 3: []}
+
+
+@pytest.mark.parametrize(("exchange", "code"), [("condensed", 0), ("full", 2)])
+def test_agents_keep_an_audit_log_on_request(tmp_path, exchange, code):
+    job = mpirun(3, "solve", "mesh-53", "--json", "--exchange", exchange, "--audit", tmp_path)
+    for region in json.loads(job.stdout)["per_region"]:
+        log = tmp_path / f"{region['name']}.jsonl"
+        records = [record for sitting in read_log(log) for record in sitting.records]
+        assert sum(each.size for each in records if each.sent) == region["bytes_to_coordinator"]
+        assert records[-1].message == "Stop"
+    assert mpirun(1, "audit", log).returncode == code
