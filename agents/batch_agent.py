@@ -63,7 +63,7 @@ class BatchAgent(Agent):
         self.expected[batch.Keep] = self._keep
         return listing
 
-    def _keep(self, _: batch.Keep) -> batch.Assessment:
+    def _keep(self, _: batch.Keep) -> batch.Kept:
         network = self.problem.network
         self._variations, self._limits = Variations(self.problem, self.groups), Limits(network)
         archive = self._archive = self._open_archive(network)
@@ -75,7 +75,7 @@ class BatchAgent(Agent):
             batch.Recall: lambda request: batch.Progressed(archive.recall(*request)),
             batch.Compile: lambda request: batch.Progressed(archive.compile(*request)),
         }
-        return self._limits.assess(self.problem.z, network.two_ports)[0]
+        return batch.Kept()
 
     def _pose(self, request: batch.Pose) -> batch.Posed:
         self.problem.mismatches.clear()  # they would grow without bound
@@ -86,9 +86,9 @@ class BatchAgent(Agent):
         return posed
 
     def _assess(self, request: batch.Assess) -> batch.Assessment:
-        totals, self._findings[request.position] = self._limits.assess(
-            self.problem.z, self._variations.two_ports
-        )
+        totals, findings = self._limits.assess(self.problem.z, self._variations.two_ports)
+        if request.position != batch.NO_ENTRY:
+            self._findings[request.position] = findings
         return totals
 
     def _store_block(self, request: batch.Store) -> batch.Progressed:

@@ -45,9 +45,14 @@ def run(*words: object, ranks: int | None = None) -> subprocess.CompletedProcess
 
 
 def solve(ranks: int, grid: object, regions: object = None, *options: object) -> dict[str, Any]:
-    """The summary of one solve, with `peak_mb`: each rank's peak memory."""
+    """The summary of one solve."""
     split = [] if regions is None else ["--regions", regions]
-    job = run("-c", _WITH_MEMORY, "solve", grid, *split, "--json", *options, ranks=ranks)
+    return summary_of(ranks, "solve", grid, *split, *options)
+
+
+def summary_of(ranks: int, *words: object) -> dict[str, Any]:
+    """The summary of a command, with `peak_mb`: each rank's peak memory."""
+    job = run("-c", _WITH_MEMORY, *words, "--json", ranks=ranks)
     peaks = [int(line) / 1024 for line in job.stderr.splitlines() if line.isdecimal()]
     return dict(json.loads(job.stdout), peak_mb=peaks)
 

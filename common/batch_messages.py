@@ -2,7 +2,7 @@
 
     Survey   → Listing        which scenarios each region has a part in
     (a solve of the base case)
-    Keep     → Assessment     its solution is where scenarios start
+    Keep     → Kept           its solution is where scenarios start
     Recall   → Progressed     how many blocks are stored already
 
 then for each block of scenarios
@@ -50,6 +50,11 @@ class Keep(NamedTuple):
 
 
 @message(33)
+class Kept(NamedTuple):
+    """The agent is ready for scenarios."""
+
+
+@message(34)
 class Pose(NamedTuple):
     """Sets a scenario."""
 
@@ -58,7 +63,7 @@ class Pose(NamedTuple):
     follows: bool  #: start from the last z, and not from the base case's solution
 
 
-@message(34)
+@message(35)
 class Posed(NamedTuple):
     """What the scenario makes of the fields of `Layout`."""
 
@@ -69,14 +74,14 @@ class Posed(NamedTuple):
     voltages: Pairs
 
 
-@message(35)
+@message(36)
 class Assess(NamedTuple):
     """The last z solves the scenario."""
 
-    position: int  #: the scenario's, in its block
+    position: int  #: the scenario's, in its block; or `NO_ENTRY` if it is not to be stored
 
 
-@message(36)
+@message(37)
 class Assessment(NamedTuple):
     """A region's totals in one scenario, as in `Digest`. It names no bus and no branch."""
 
@@ -88,7 +93,7 @@ class Assessment(NamedTuple):
     loss_mw: float
 
 
-@message(37)
+@message(38)
 class Store(NamedTuple):
     """Has the agent put a block's violations and voltages on disk."""
 
@@ -96,14 +101,14 @@ class Store(NamedTuple):
     names: str  #: of its scenarios, as a JSON list
 
 
-@message(38)
+@message(39)
 class Recall(NamedTuple):
     """Asks how many blocks, from the first on, the region has on disk."""
 
     blocks: int  #: of the whole batch
 
 
-@message(39)
+@message(40)
 class Compile(NamedTuple):
     """Asks for a moment's work on joining the stored blocks into the region's files."""
 
@@ -111,7 +116,7 @@ class Compile(NamedTuple):
     scenarios: int
 
 
-@message(40)
+@message(41)
 class Progressed(NamedTuple):
     """How many blocks are stored, or compiled."""
 

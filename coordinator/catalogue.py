@@ -11,7 +11,7 @@ from common.batch_messages import NO_ENTRY, Listing, Pose
 from common.errors import InputError
 
 _NO_TIES: Numbers = np.empty(0, np.int64)
-_UNTOUCHED = Pose(NO_ENTRY, _NO_TIES, False)
+UNTOUCHED = Pose(NO_ENTRY, _NO_TIES, False)
 
 
 class Outages:
@@ -42,7 +42,7 @@ class Outages:
     def requests(self, scenario: int, *, follows: bool) -> list[Pose]:
         """Each region's `Pose`. An outage never follows another."""
         ties = self._ties.of(scenario)
-        requests = [Pose(NO_ENTRY, ties, False) if len(ties) else _UNTOUCHED] * self._regions
+        requests = [Pose(NO_ENTRY, ties, False) if len(ties) else UNTOUCHED] * self._regions
         for region, entry in self._entries.of(scenario).tolist():
             requests[region] = Pose(entry, ties, False)
         return requests

@@ -15,7 +15,7 @@ from common.boundary import Boundary
 from common.errors import NotConvergedError
 from common.options import Options
 from coordinator.aladin import Aladin
-from coordinator.catalogue import Outages, TimeSteps, check_mentions
+from coordinator.catalogue import UNTOUCHED, Outages, TimeSteps, check_mentions
 from coordinator.islands import unanchored_island
 from coordinator.run import divergence, greet, prepare
 from coordinator.safeguard import Chord
@@ -59,12 +59,17 @@ class Sweep:
     def _solve_base(self) -> Verdict:
         unlimited = Aladin(self._team, self._steps, replace(self._options, q_limits=False))
         outcome = unlimited.solve(flat=self._options.start == "flat")
+        if outcome.converged:
+            self._team.ask_all(batch.Keep(), batch.Kept)
+            if self._options.q_limits:  # for figures that compare with the scenarios'
+                self._pose([UNTOUCHED] * len(self._team.names))
+                outcome = self._aladin.solve(flat=False)
         if not outcome.converged:
             raise NotConvergedError(
                 "The scenarios start from the base case, which does not converge. "
                 f"{divergence(self._team, outcome)} Try it with the solve command."
             )
-        regions = self._team.ask_all(batch.Keep(), Assessment)
+        regions = self._team.ask_all(batch.Assess(batch.NO_ENTRY), Assessment)
         return Verdict(CONVERGED, len(outcome.history), regions)
 
     def scenarios_of(self, block: int) -> range:
@@ -91,7 +96,7 @@ class Sweep:
         """
         self._team.rounds.clear()
         last, self._guard = self._guard, None
-        if not self._pose(scenario, follows=last is not None):
+        if not self._pose(self._catalogue.requests(scenario, follows=last is not None)):
             return ISLANDED, 0
         guard = Chord(
             self._options.tol,
@@ -103,13 +108,13 @@ class Sweep:
         if outcome.converged and not outcome.collapsed:
             self._guard = guard if self._chained else None
             return CONVERGED, iterations
-        self._pose(scenario, follows=False)
+        self._pose(self._catalogue.requests(scenario, follows=False))
         outcome = self._aladin.solve(flat=False)
         return CONVERGED if outcome.converged else DIVERGED, iterations + len(outcome.history)
 
-    def _pose(self, scenario: int, *, follows: bool) -> bool:
+    def _pose(self, requests: list[batch.Pose]) -> bool:
         """False if the scenario leaves an island without a reference bus."""
-        self._team.send(self._catalogue.requests(scenario, follows=follows))
+        self._team.send(requests)
         stranded, regrouped, groups, anchored, voltages = zip(
             *self._team.receive(Posed), strict=True
         )

@@ -33,13 +33,19 @@ class StoredRun:
         return summary_agrees and all(result.converged for result in self.results)
 
 
+def batch_folder(path: Path) -> Path | None:
+    """The folder of a batch, if the path is that or a file in it."""
+    folder = path.parent if path.suffix in (".json", ".csv") else path
+    return folder if os.path.exists(folder / BATCH_FILE) else None  # noqa: PTH110 never raises
+
+
 def read_run(path: Path) -> StoredRun:
     """Read a folder of results, complete or not, or one region's file and nothing beside it."""
     if path.name == SUMMARY_FILE:
         path = path.parent
     if not os.path.isdir(path):  # noqa: PTH112 never raises
         return StoredRun(path, None, [read_result(path)], [])
-    if os.path.exists(path / BATCH_FILE):  # noqa: PTH110
+    if batch_folder(path):
         raise InputError(
             f"{path} holds a batch, whose tables are CSV files already. Name the folder of one "
             "solve."

@@ -27,7 +27,7 @@ _BLOCKS_AHEAD = 2
 _HEARTBEATS_PER_TIMEOUT = 10
 
 
-@message(41)
+@message(42)
 class Ready(NamedTuple):
     """A group asks for work."""
 
@@ -35,14 +35,14 @@ class Ready(NamedTuple):
     manifest: str  #: as JSON, to show that it has read the same inputs
 
 
-@message(42)
+@message(43)
 class Work(NamedTuple):
     """A group's next block."""
 
     block: int
 
 
-@message(43)
+@message(44)
 class Rows(NamedTuple):
     """A block that the group's agents have stored."""
 
@@ -51,7 +51,7 @@ class Rows(NamedTuple):
     lines: str  #: its rows of scenarios.csv, as a JSON list
 
 
-@message(44)
+@message(45)
 class Ended(NamedTuple):
     """A rank has done its part, or failed."""
 

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 _GROUP_TAG, _JOB_TAG = 0, 1
 
 
-@message(45)
+@message(46)
 class Post(NamedTuple):
     """A rank's group. Its `Assignment` follows; a leader gets those of the whole group."""
 

@@ -16,7 +16,7 @@ from common.errors import InputError
 from common.named_arrays import damage_reported
 from coordinator.sweep import CONVERGED, STATUSES, Verdict
 from launch.batch.disk import resumable_writes
-from launch.grids.csv_writer import Cell, write_rows
+from launch.grids.csv_writer import FORMULA_STARTS, Cell, write_rows
 
 _SYNC_SECONDS = 5
 
@@ -77,7 +77,13 @@ def text_cell(text: str) -> str:
     return _line([text])[:-1]
 
 
+def text_of(cell: str) -> str:
+    """A cell's text without the apostrophe that keeps a spreadsheet from running it."""
+    return cell[1:] if cell[:1] == "'" and cell[1:].lstrip().startswith(FORMULA_STARTS) else cell
+
+
 _HEADER = _line(Row._fields).encode()
+_READERS = [text_of if kind is str else kind for kind in Row.__annotations__.values()]
 
 
 def _parse(line: bytes) -> Row:
@@ -86,7 +92,7 @@ def _parse(line: bytes) -> Row:
     if len(cells) != len(Row._fields) or cells[1] not in STATUSES:
         raise ValueError("a row is malformed")
     filled = cells if cells[1] == CONVERGED else cells[: -len(Row._field_defaults)]
-    return Row(*(kind(cell) for kind, cell in zip(Row.__annotations__.values(), filled)))  # noqa: B905
+    return Row(*(read(cell) for read, cell in zip(_READERS, filled, strict=False)))
 
 
 def _whole_lines(file: io.BufferedIOBase) -> Iterator[bytes]:

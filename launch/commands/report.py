@@ -7,7 +7,7 @@ from common.errors import InputError, printable
 from common.storage import refuse_existing
 from launch.report import require_matplotlib
 from launch.report.page import write_page
-from launch.stored import read_run
+from launch.stored import batch_folder, read_run
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "results",
         type=Path,
         metavar="RESULTS",
-        help="a folder of results, whole or in part, or one region's result file",
+        help="a folder of results, whole or in part, one region's result file, or a batch's folder",
     )
     parser.add_argument("--out", type=Path, required=True, metavar="FILE.html", help="the report")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing report")
@@ -29,8 +29,13 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"--out {out}: a report is one HTML file. End its name in .html.")
     refuse_existing(out, arguments.overwrite)
     require_matplotlib("report")
+    from launch.report.batch_report import batch_report
     from launch.report.run_report import run_report
 
+    if folder := batch_folder(arguments.results):
+        write_page(out, batch_report(folder))
+        print(printable(f"Wrote {out}."))
+        return
     stored = read_run(arguments.results)
     write_page(out, run_report(stored))
     caveat = "" if stored.converged else " The run did not converge, so it shows no solution."

@@ -10,7 +10,7 @@ from common.storage import atomic_path
 #: None is an empty cell.
 Cell: TypeAlias = str | int | float | None
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
+FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
@@ -34,4 +34,4 @@ def _as_text(cell: Cell) -> Cell:
         return cell
     # The csv module would leave a lone carriage return unquoted.
     text = cell.replace("\r\n", "\n").replace("\r", "\n")
-    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+    return f"'{text}" if text.lstrip().startswith(FORMULA_STARTS) else text

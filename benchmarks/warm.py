@@ -1,0 +1,107 @@
+"""A solve with new injections and patterns kept, against lightsim2grid's `ac_pf`.
+
+Both go through the same hours of a profile, in turn, and start each from their solution of the hour
+before. tieflow runs in one process, as in a batch. Its time includes taking the new injections;
+lightsim2grid's does not, and it works out no flows. Figures are medians.
+"""
+
+import argparse
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+
+import numpy as np
+from lightsim import MAX_ITERATIONS, Model
+from profiles import daily_factors, write_profile
+from runs import grids, hardware, print_table, run
+
+from agents.schedule import VA, VM
+from common.transport import InProcess
+from coordinator.sweep import CONVERGED, Sweep
+from coordinator.team import Team
+from launch import process
+from launch.batch.hosting import host_agents
+from launch.batch.job import Batch
+from launch.grids import merge_regions, merged_rows, open_grid
+from launch.job import Job
+
+AGREEMENT = 1e-6  # p.u.
+HOURS = 24
+#: The largest grids have no solution when all of their loads fall by a tenth.
+SWING = 0.02
+
+
+def warm_seconds(grid: str, split: str | None) -> tuple[float, float]:
+    """The median seconds of tieflow and of lightsim2grid, for a GRID and a --regions value."""
+    ours, theirs = run(__file__, "--raw", grid, *[split] * (split is not None)).stdout.split()
+    return float(ours), float(theirs)
+
+
+def _measure(grid: str, split: str | None = None) -> tuple[float, float]:
+    """In a fresh process, which is set up as that of the command line is."""
+    process.after_imports()
+    opened = open_grid(grid, split)
+    names, loaders = (
+        opened.boundary.names,
+        [partial(opened.load, n) for n in range(len(opened.sizes))],
+    )
+    factors = daily_factors(HOURS + 1, len(names), SWING)
+    with tempfile.TemporaryDirectory() as folder:
+        profile = write_profile(Path(folder, "profile.csv"), factors, names)
+        batch = Batch(Job(grid, split, {"local_step": "none"}), Path(folder), True, str(profile))
+        agents = host_agents(batch, loaders)
+        team = Team(InProcess(agents, count_bytes=False), names)
+        sweep = Sweep(team, opened.boundary, batch.options, series=True)
+
+    regions = [agent.region for agent in agents]
+    rows = [each.bus for each in merged_rows(regions)]
+    order = np.concatenate(rows)
+    owner = np.repeat(np.arange(len(rows)), list(map(len, rows)))[order.argsort()]
+    peer = Model(merge_regions(regions))
+    peer.grid.deactivate_result_computation()
+    voltages, ours, theirs = peer.base, [], []
+    for hour, of_regions in enumerate(factors):
+        began = perf_counter()
+        status, _ = sweep.solve(hour)
+        ours.append(perf_counter() - began)
+
+        _inject(peer, of_regions[owner])
+        began = perf_counter()
+        voltages = peer.grid.ac_pf(voltages, MAX_ITERATIONS, peer.tolerance_mva)
+        theirs.append(perf_counter() - began)
+
+        if status != CONVERGED or not len(voltages):
+            sys.exit(f"{grid}: hour {hour} has no solution.")
+        state = np.concatenate([each.problem.z[: len(each.region.case.bus)] for each in agents])
+        apart = np.abs(state[:, VM] * np.exp(1j * state[:, VA]) - voltages[order]).max()
+        if not apart <= AGREEMENT:
+            sys.exit(f"{grid}: the voltages differ by {apart:.1e} p.u. in hour {hour}.")
+    return median(ours[1:]), median(theirs[1:])  # the first has no factors to keep
+
+
+def _inject(peer: Model, factor: np.ndarray) -> None:
+    """One by one, since its functions for whole arrays take single precision."""
+    for load, scale in enumerate(factor[peer.load_bus].tolist()):
+        peer.grid.change_p_load(load, scale * peer.load_p[load])
+        peer.grid.change_q_load(load, scale * peer.load_q[load])
+    for gen, scale in enumerate(factor[peer.gen_bus].tolist()):
+        peer.grid.change_p_gen(gen, scale * peer.gen_p[gen])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--raw", nargs="+", metavar="GRID [REGIONS]", help="print one grid's seconds"
+    )
+    if raw := parser.parse_args().raw:
+        print(*_measure(*raw))
+        sys.exit()
+    print(hardware(), end="\n\n")
+    table = []
+    for title, choice in grids().items():
+        own, other = warm_seconds(*choice)
+        table.append([title, f"{1e3 * other:.1f}", f"{1e3 * own:.1f}", f"**{own / other:.2f}**"])
+    print_table(["Warm, ms", "lightsim2grid", "tieflow", "Ratio (≤ 0.6)"], table)

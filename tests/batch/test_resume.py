@@ -1,0 +1,202 @@
+import json
+import os
+import random
+import resource
+import shutil
+import signal
+import subprocess
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+
+import pytest
+
+from common.errors import InputError
+from coordinator.sweep import Sweep
+from launch.batch.table import ScenarioTable
+from tests.batch.running import EXAMPLES, batch, contents, rows, summary, written
+from tests.mpi.launcher import LAUNCH, finish, messages, start
+
+STEPS = 1000
+SHORT = ("--outages", "all", "--voltages")
+
+
+@pytest.fixture(scope="module")
+def year(tmp_path_factory):
+    """The words of a batch whose steps follow each other, some to diverge, and its results."""
+    folder, chance = tmp_path_factory.mktemp("year"), random.Random(0)
+    lines = (f"{n},{chance.uniform(0.8, 1.3) if n % 97 else 9}\n" for n in range(STEPS))
+    path = written(folder / "year.csv", "step,load_factor\n" + "".join(lines))
+    words = ("--profile", str(path), "--voltages")
+    return ("batch", "case30", *words, "--resume"), contents(
+        batch("case30", folder / "out", *words)
+    )
+
+
+def finished_lines(out):
+    path = out / "scenarios.csv"
+    data = path.read_bytes() if path.exists() else b""
+    return data[: data.rfind(b"\n") + 1]
+
+
+def wait_for_rows(process, out, count):
+    while finished_lines(out).count(b"\n") <= count and process.poll() is None:
+        time.sleep(0.002)
+
+
+def descendants(pid):
+    found = []
+    for path in Path(f"/proc/{pid}/task").glob("*/children"):
+        for child in map(int, path.read_text().split()):
+            found += [child, *descendants(child)]
+    return found
+
+
+def alone(words, out, **options):
+    command = [*LAUNCH, *words, "--out", out]
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
+
+
+def test_killed_at_random_moments_and_resumed_on_other_ranks(tmp_path, year):
+    (words, unbroken), chance = year, random.Random(1)
+    kept = b""
+    for ranks, groups, blow in [(1, 1, 9), (2, 2, 9), (4, 2, 15), (1, 1, 15), (3, 3, 9)]:
+        if ranks == 1:
+            process = alone(words, tmp_path)
+        else:
+            process = start("-n", ranks, *LAUNCH, *words, "--groups", groups, "--out", tmp_path)
+        wait_for_rows(process, tmp_path, kept.count(b"\n") + chance.randrange(80))
+        time.sleep(chance.uniform(0, 0.02))
+        victims = [process.pid] if blow == signal.SIGTERM else descendants(process.pid)
+        for pid in victims or [process.pid]:
+            with suppress(ProcessLookupError):
+                os.kill(pid, blow)
+        finish(process)
+        assert finished_lines(tmp_path).startswith(kept)
+        kept = finished_lines(tmp_path)
+    assert finish(alone(words, tmp_path)).returncode == 0
+    assert contents(tmp_path) == unbroken
+    assert summary(tmp_path)["last_run"]["scenarios"] == STEPS + 1 - kept.count(b"\n") < STEPS
+
+
+def test_sigterm_says_how_to_go_on(tmp_path):
+    process = alone(("batch", "case1354pegase", "--regions", "4", "--outages", "all"), tmp_path)
+    wait_for_rows(process, tmp_path, 1)
+    process.terminate()
+    job = finish(process)
+    assert job.returncode == -signal.SIGTERM
+    assert messages(job)[0].endswith("of 1,991 scenarios. Go on with --resume.")
+
+
+def test_a_disk_that_fills_up_at_each_stage(tmp_path, year):
+    """A limit on the size of a file stands in for it. Each run begins journals of its own."""
+    (words, unbroken), places = year, set()
+    for size in (9000, 90_000, 90_000, 90_000, 150_000):
+
+        def limit(size=size):
+            resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+        job = finish(alone(words, tmp_path, preexec_fn=limit))
+        (message,) = messages(job)
+        assert job.returncode == 2
+        assert message.endswith("with --resume.")
+        places.add(Path(message.partition(": cannot write it")[0]).suffix)
+    assert places == {"", ".blocks", ".csv", ".h5"}  # the first is the profile's spool
+    assert finish(alone(words, tmp_path)).returncode == 0
+    assert contents(tmp_path) == unbroken
+
+
+@pytest.fixture
+def unfinished(tmp_path, monkeypatch):
+    """A batch that has all its rows and journals, and the results that it should come to."""
+    unbroken = contents(batch("case30", tmp_path / "unbroken", *SHORT))
+
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Sweep, "compile", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            batch("case30", tmp_path / "out", *SHORT)
+    return tmp_path / "out", unbroken
+
+
+def test_files_that_end_anywhere_as_after_a_crash(tmp_path, unfinished):
+    (folder, unbroken), chance = unfinished, random.Random(2)
+    for attempt in range(15):
+        out = shutil.copytree(folder, tmp_path / str(attempt))
+        for path in [out / "scenarios.csv", *out.glob("journal/*/*")]:
+            if chance.random() < 0.5:
+                os.truncate(path, chance.randrange(path.stat().st_size))
+        with (out / "scenarios.csv").open("ab") as file:
+            file.write(bytes(chance.choice([0, 100])))
+        (out / "violations").mkdir()
+        written(out / "violations" / ".0123456789abcdef.tmp", "half")
+        assert contents(batch("case30", out, *SHORT, "--resume")) == unbroken
+
+
+def test_a_damaged_block_is_noticed_and_solved_again(unfinished):
+    out, unbroken = unfinished
+    (path,) = out.glob("journal/area-2/*")
+    path.write_bytes(path.read_bytes()[:-9] + b"overwrite")
+    with pytest.raises(InputError, match="missing or damaged"):
+        batch("case30", out, *SHORT, "--resume")
+    assert contents(batch("case30", out, *SHORT, "--resume")) == unbroken
+
+
+def test_a_finished_batch_is_not_solved_again(unfinished, monkeypatch):
+    out, unbroken = unfinished
+    monkeypatch.delattr(Sweep, "solve")
+    for _ in range(2):
+        assert contents(batch("case30", out, *SHORT, "--resume")) == unbroken
+
+
+def test_an_edited_table_is_refused_and_kept(unfinished):
+    out, _ = unfinished
+    lines = (out / "scenarios.csv").read_text().splitlines(keepends=True)
+    written(out / "scenarios.csv", "".join(lines[:5] + lines[6:]))
+    with pytest.raises(InputError, match="line 6: this is not what the batch wrote"):
+        batch("case30", out, *SHORT, "--resume")
+    assert len(rows(out)) == 40
+
+
+def test_two_jobs_cannot_share_a_folder(unfinished):
+    out, _ = unfinished
+    with closing(ScenarioTable(out / "scenarios.csv")):
+        for flag in ("--resume", "--overwrite"):
+            with pytest.raises(InputError, match="Another job is running"):
+                batch("case30", out, *SHORT, flag)
+    assert len(rows(out)) == 41
+
+
+def test_a_later_format_is_refused(unfinished):
+    out, _ = unfinished
+    manifest = json.loads((out / "batch.json").read_text())
+    written(out / "batch.json", json.dumps(manifest | {"format_version": 2}))
+    with pytest.raises(InputError, match="format version 2"):
+        batch("case30", out, *SHORT, "--resume")
+
+
+@pytest.mark.parametrize(
+    ("edit", "words", "message"),
+    [
+        (("south/profile.csv", "140", "141"), "--profile study", "scenarios of region south"),
+        (("ties.csv", "0.08", "0.07"), "--profile study", "the grid of region north"),
+        (("study.toml", '"case9"', '"case9Q"'), "--profile study", "the grid of region south"),
+        (None, "--outages study", "the scenarios of region north"),
+        (None, "--profile study --tol 1e-6", r"--tol \(1e-08, and now 1e-06\)"),
+        (None, "--profile study --q-limits", "--q-limits"),
+        (None, "--profile study --voltages", "--voltages"),
+    ],
+)
+def test_changed_inputs_are_refused_and_moved_ones_are_not(tmp_path, edit, words, message):
+    out = batch(EXAMPLES, tmp_path / "out", "--profile", "study")
+    study, before = shutil.copytree(EXAMPLES, tmp_path / "moved"), rows(out)
+    batch(study, out, "--profile", "study", "--resume")
+    if edit:
+        written(study / edit[0], (study / edit[0]).read_text().replace(*edit[1:]))
+    with pytest.raises(InputError, match=f"an input has changed: .*{message}"):
+        batch(study, out, *words.split(), "--resume")
+    assert rows(out) == before
