@@ -28,12 +28,13 @@ from launch.cli import main
 from launch.job import Job
 from launch.trial.joining import join_trial
 from launch.trial.terms import Terms
+from tests.mpi import launcher
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples" / "trial"
 NAMES = ("north", "south", "east")
 TIEFLOW = (sys.executable, "-m", "launch")
-ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
+ENVIRONMENT = {**os.environ, **launcher.ENVIRONMENT, "PYTHONPATH": str(ROOT)}
 #: Seconds. No test waits this long unless it fails, so it can allow for a loaded machine.
 PATIENCE = 90
 
