@@ -9,6 +9,7 @@ import numpy as np
 from common.arrays import Numbers
 from common.batch_messages import NO_ENTRY, Listing, Pose
 from common.errors import InputError
+from common.names import name_key
 
 _NO_TIES: Numbers = np.empty(0, np.int64)
 UNTOUCHED = Pose(NO_ENTRY, _NO_TIES, False)
@@ -29,6 +30,7 @@ class Outages:
         ]
         self.names = list(numbers)
         self._regions = len(listings)
+        _refuse_lookalikes(self.names)
 
         firsts = np.cumsum([0, *counts[:-1]])
         region = np.repeat(np.arange(len(listings)), counts)
@@ -46,6 +48,17 @@ class Outages:
         for region, entry in self._entries.of(scenario).tolist():
             requests[region] = Pose(entry, ties, False)
         return requests
+
+
+def _refuse_lookalikes(names: Sequence[str]) -> None:
+    """A slip of spelling would turn a double outage into two single ones."""
+    seen: dict[str, str] = {}
+    for name in names:
+        if (other := seen.setdefault(name_key(name), name)) != name:
+            raise InputError(
+                f"The scenarios {other!r} and {name!r} differ only in case or in how a character "
+                "is encoded. Spell them alike if they are one scenario, and rename one if not."
+            )
 
 
 class _ByScenario:
@@ -67,6 +80,7 @@ class TimeSteps:
         self._listed = [listing.names != "[]" for listing in listings]
         first = self._listed.index(True) if any(self._listed) else 0
         self.names: list[str] = json.loads(listings[first].names)
+        _refuse_lookalikes(self.names)
         for region, listing in enumerate(listings):
             if self._listed[region] and listing.names != listings[first].names:
                 raise _different_steps(

@@ -9,18 +9,25 @@ from typing import Any
 from agents.results import RegionResult
 from common.errors import InputError
 from common.storage import atomic_path, refuse_existing, region_path, write_errors_reported
-from launch.grids.folder import BOUNDARY_FILE, SUMMARY_FILE
+from launch.grids.folder import BATCH_FILE, BOUNDARY_FILE, SUMMARY_FILE
 
 
 def check_target(folder: Path, names: list[str], *, overwrite: bool) -> None:
     """Refuse, before any work, a folder that cannot take results or where they would do harm."""
+    if os.path.lexists(folder / BATCH_FILE):
+        raise InputError(f"{folder} holds a batch. Choose another --out.")
+    make_folder(folder)
+    for path in (folder / SUMMARY_FILE, *(region_path(folder, name) for name in names)):
+        refuse_existing(path, overwrite)
+
+
+def make_folder(folder: Path) -> None:
+    """Make a folder for results, unless it holds a split grid or cannot be written."""
     if os.path.lexists(folder / BOUNDARY_FILE):
         raise InputError(
             f"{folder} holds a split grid, whose region files the results would replace. "
             "Choose another --out."
         )
-    for path in (folder / SUMMARY_FILE, *(region_path(folder, name) for name in names)):
-        refuse_existing(path, overwrite)
     with write_errors_reported(folder):
         folder.mkdir(parents=True, exist_ok=True)
         if not os.access(folder, os.W_OK | os.X_OK):

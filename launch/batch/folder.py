@@ -14,11 +14,11 @@ from common.options import flag
 from common.storage import region_path
 from common.text import read_text
 from coordinator.sweep import Sweep
-from launch import output
 from launch.batch.disk import resumable_writes, write_whole
 from launch.batch.job import Batch
 from launch.batch.table import Row, ScenarioTable
 from launch.grids.folder import BATCH_FILE, SUMMARY_FILE
+from launch.output import make_folder
 
 SCENARIOS_FILE = "scenarios.csv"
 #: Of the manifest, the summary, scenarios.csv and the violations.
@@ -62,7 +62,7 @@ def check_target(batch: Batch, regions: Sequence[str]) -> None:
                     f"{path} exists, and is not part of a batch, since there is no {BATCH_FILE}. "
                     "Move it away, or choose another --out."
                 )
-    output.check_target(folder, [], overwrite=True)
+    make_folder(folder)
 
 
 def manifest_of(batch: Batch, grid: str, regions: Sequence[str], sweep: Sweep) -> dict[str, Any]:

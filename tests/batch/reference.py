@@ -26,6 +26,11 @@ def changed(case, branches=(), generators=()):
     return case
 
 
+def single_outages(case):
+    closed = np.flatnonzero(case.branch[:, Branch.STATUS]) + 1
+    return closed.tolist(), [changed(case, [row]) for row in closed]
+
+
 def islanded(case):
     """Whether some bus reaches no reference bus with a generator."""
     bus = case.bus[case.bus[:, Bus.TYPE] != BusType.ISOLATED]

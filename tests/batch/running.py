@@ -3,6 +3,7 @@
 import argparse
 import csv
 import json
+import time
 from pathlib import Path
 
 import h5py
@@ -50,6 +51,30 @@ def voltages(folder, case):
     buses, parts = zip(*map(region_voltages, folder.glob("voltages/*.h5")), strict=True)
     column = {bus: number for number, bus in enumerate(np.concatenate(buses))}
     return np.hstack(parts)[:, [column[bus] for bus in case.bus[:, 0]]]
+
+
+def study_voltages(folder):
+    parts = [region_voltages(folder / "voltages" / f"{name}.h5")[1] for name in ("north", "south")]
+    return np.hstack(parts)
+
+
+def finished_lines(out):
+    path = out / "scenarios.csv"
+    data = path.read_bytes() if path.exists() else b""
+    return data[: data.rfind(b"\n") + 1]
+
+
+def wait_for_rows(process, out, count):
+    while finished_lines(out).count(b"\n") <= count and process.poll() is None:
+        time.sleep(0.002)
+
+
+def descendants(pid):
+    found = []
+    for path in Path(f"/proc/{pid}/task").glob("*/children"):
+        for child in map(int, path.read_text().split()):
+            found += [child, *descendants(child)]
+    return found
 
 
 def contents(folder):

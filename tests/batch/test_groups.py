@@ -6,8 +6,7 @@ import signal
 import pytest
 
 from launch.batch.groups import form_groups
-from tests.batch.running import EXAMPLES, batch, contents, written
-from tests.batch.test_resume import descendants, wait_for_rows
+from tests.batch.running import EXAMPLES, batch, contents, descendants, wait_for_rows, written
 from tests.mpi.launcher import LAUNCH, finish, messages, mpirun, start
 
 

@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+import launch
 from common.errors import InputError, NotConvergedError
 from tests.batch.running import EXAMPLES, batch, contents, rows, summary, written
 from tests.grids.reference import command
@@ -40,6 +41,12 @@ def test_a_bad_table_is_refused_by_line_before_any_result(tmp_path, grid, kind, 
         batch(grid, tmp_path / "out", f"--{kind}", path)
     assert str(path) in str(raised.value)
     assert contents(tmp_path / "out") == {}
+
+
+def test_names_that_only_look_alike_are_refused(tmp_path):
+    path = written(tmp_path / "list.csv", "scenario,branch\nbig storm,1\nBig\u00a0storm,2\n")
+    with pytest.raises(InputError, match="differ only in case or in how a character is encoded"):
+        batch("case30", tmp_path / "out", "--outages", path)
 
 
 def test_a_fault_far_down_a_long_file_has_its_own_line(tmp_path):
@@ -124,6 +131,8 @@ def test_only_overwrite_replaces_a_batch_and_leaves_nothing_of_it(tmp_path):
         batch("case30", out, "--outages", "missing.csv", "--overwrite")
     with pytest.raises(InputError, match="holds a batch"):
         command("export", out, "--out", tmp_path / "tables")
+    with pytest.raises(InputError, match="holds a batch"):
+        launch.solve("case30", out=out, overwrite=True)
     assert contents(out) == before
     batch("case30", out, "--outages", "all", "--overwrite")
     assert contents(out) == contents(batch("case30", tmp_path / "new", "--outages", "all"))

@@ -5,22 +5,24 @@ import pytest
 from agents.case import Branch, Bus
 from agents.formats import write_case
 from launch.grids import merge_regions, merged_rows
-from tests.batch.reference import assert_matches, case_named, changed, loadings, within_limits
+from tests.batch.reference import (
+    assert_matches,
+    case_named,
+    changed,
+    loadings,
+    single_outages,
+    within_limits,
+)
 from tests.batch.running import (
     EXAMPLES,
     batch,
-    region_voltages,
     rows,
+    study_voltages,
     summary,
     table,
     written,
 )
 from tests.grids.reference import command, regions_of
-
-
-def single_outages(case):
-    closed = np.flatnonzero(case.branch[:, Branch.STATUS]) + 1
-    return closed.tolist(), [changed(case, [row]) for row in closed]
 
 
 @pytest.mark.parametrize(("name", "islands"), [("case118", 9), ("case_ACTIVSg500", 254)])
@@ -136,11 +138,6 @@ def test_each_violation_is_listed_once_by_its_region(tmp_path):
         assert values == pytest.approx(expected[key], abs=1e-5)
     counts = (row[key] for row in rows(tmp_path) for key in ("voltage_violations", "overloads"))
     assert sum(int(count or 0) for count in counts) == len(expected)
-
-
-def study_voltages(folder):
-    parts = [region_voltages(folder / "voltages" / f"{name}.h5")[1] for name in ("north", "south")]
-    return np.hstack(parts)
 
 
 def test_all_outages_of_a_study_have_its_regions_and_ties_in_their_names(tmp_path):

@@ -8,8 +8,7 @@ from agents.case import Bus, Gen
 from launch.batch.profile import read_profile
 from launch.grids import merge_regions
 from tests.batch.reference import assert_matches, case_named, changed, within_limits
-from tests.batch.running import EXAMPLES, batch, rows, written
-from tests.batch.test_outages import study_voltages
+from tests.batch.running import EXAMPLES, batch, rows, study_voltages, written
 from tests.grids.reference import newton, regions_of
 
 LOAD = [Bus.PD_MW, Bus.QD_MVAR]

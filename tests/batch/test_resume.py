@@ -14,7 +14,18 @@ import pytest
 from common.errors import InputError
 from coordinator.sweep import Sweep
 from launch.batch.table import ScenarioTable
-from tests.batch.running import EXAMPLES, batch, contents, rows, summary, written
+from tests.batch.reference import assert_matches, case_named, single_outages
+from tests.batch.running import (
+    EXAMPLES,
+    batch,
+    contents,
+    descendants,
+    finished_lines,
+    rows,
+    summary,
+    wait_for_rows,
+    written,
+)
 from tests.mpi.launcher import LAUNCH, finish, messages, start
 
 STEPS = 1000
@@ -31,25 +42,6 @@ def year(tmp_path_factory):
     return ("batch", "case30", *words, "--resume"), contents(
         batch("case30", folder / "out", *words)
     )
-
-
-def finished_lines(out):
-    path = out / "scenarios.csv"
-    data = path.read_bytes() if path.exists() else b""
-    return data[: data.rfind(b"\n") + 1]
-
-
-def wait_for_rows(process, out, count):
-    while finished_lines(out).count(b"\n") <= count and process.poll() is None:
-        time.sleep(0.002)
-
-
-def descendants(pid):
-    found = []
-    for path in Path(f"/proc/{pid}/task").glob("*/children"):
-        for child in map(int, path.read_text().split()):
-            found += [child, *descendants(child)]
-    return found
 
 
 def alone(words, out, **options):
@@ -169,6 +161,14 @@ def test_two_jobs_cannot_share_a_folder(unfinished):
             with pytest.raises(InputError, match="Another job is running"):
                 batch("case30", out, *SHORT, flag)
     assert len(rows(out)) == 41
+
+
+def test_an_unfinished_batch_of_format_1_can_be_resumed(tmp_path, small_cases, monkeypatch):
+    path = small_cases / "two_areas.m"
+    out = shutil.copytree(small_cases.parent / "format-1" / "batch", tmp_path / "out")
+    monkeypatch.delattr(Sweep, "solve")  # all must come from the stored journals
+    batch(path, out, *SHORT, "--resume")
+    assert_matches(out, single_outages(case_named(path))[1])
 
 
 def test_a_later_format_is_refused(unfinished):
