@@ -14,7 +14,7 @@ from agents.models import Model, OriginalModel, ReducedModel
 from agents.network import Network
 from agents.schedule import UNKNOWN, P, Schedule
 from agents.warm_up import WarmUp
-from common.arrays import Complexes, Floats
+from common.arrays import Complexes, Flags, Floats
 from common.errors import ProtocolError
 from common.messages import NO_FLAGS, PHASES, Breakdown, FullReport, Iterate, Move, Report, Stage
 from common.options import Options
@@ -37,6 +37,7 @@ class Subproblem:
         )
         exchange = FullExchange if options.exchange == "full" else CondensedExchange
         self.exchange = exchange(self.model.pattern, network)
+        self._contacts = network.contacts.astype(np.intp)  # or `take` converts them each time
         self._x: Floats | None = None  # None until there are factors to substitute back into
         self._stage = -1
         self._marked: Floats | None = None
@@ -58,11 +59,11 @@ class Subproblem:
         self.schedule, self.admittance = schedule, admittance
         self.z = self._start = start
         self.model.bind(schedule, admittance, start)
-        self._free = self.model.is_voltage().take(self.network.contacts, axis=0)
+        self._free: Flags | None = None  # until a report needs it
 
     def voltages(self, state: Floats) -> Floats:
         """(θ, v) per contact."""
-        return state.take(self.network.contacts, axis=0)[:, :2]
+        return state.take(self._contacts, axis=0)[:, :2]
 
     def balanced(self, state: Floats) -> Floats:
         """The state with each unknown power as its voltages give it."""
@@ -133,12 +134,17 @@ class Subproblem:
         self._lap(_LOCAL_STEP)
 
         deviation = 0.0 if self.optimum is None else self._deviation(x, self.optimum)
-        free = NO_FLAGS if request.reuse else self._free
+        free = NO_FLAGS if request.reuse else self._free_contacts()
         status = (mismatch, dual, squares / 2, deviation, self.voltages(x), free)
         report = self.exchange.report(status, jacobian, residual)  # (15)
         self._x = x
         self._lap(_CONDENSATION)
         return report
+
+    def _free_contacts(self) -> Flags:
+        if self._free is None:
+            self._free = self.model.is_voltage().take(self._contacts, axis=0)
+        return self._free
 
     def _deviation(self, x: Floats, optimum: Floats) -> float:
         difference = x - optimum

@@ -29,7 +29,7 @@ from launch.grids import merge_regions, merged_rows, open_grid
 from launch.job import Job
 
 AGREEMENT = 1e-6  # p.u.
-HOURS = 24
+HOURS = 72
 #: The largest grids have no solution when all of their loads fall by a tenth.
 SWING = 0.02
 
@@ -44,15 +44,12 @@ def _measure(grid: str, split: str | None = None) -> tuple[float, float]:
     """In a fresh process, which is set up as that of the command line is."""
     process.after_imports()
     opened = open_grid(grid, split)
-    names, loaders = (
-        opened.boundary.names,
-        [partial(opened.load, n) for n in range(len(opened.sizes))],
-    )
+    names = opened.boundary.names
     factors = daily_factors(HOURS + 1, len(names), SWING)
     with tempfile.TemporaryDirectory() as folder:
         profile = write_profile(Path(folder, "profile.csv"), factors, names)
         batch = Batch(Job(grid, split, {"local_step": "none"}), Path(folder), True, str(profile))
-        agents = host_agents(batch, loaders)
+        agents = host_agents(batch, [partial(opened.load, each) for each in range(len(names))])
         team = Team(InProcess(agents, count_bytes=False), names)
         sweep = Sweep(team, opened.boundary, batch.options, series=True)
 

@@ -25,6 +25,8 @@ CONVERGED, DIVERGED, ISLANDED = STATUSES = "converged", "diverged", "islanded"
 
 #: A block has so many scenarios, or fewer if their buses would add up to more than a second's work.
 _BLOCK_SCENARIOS, _BLOCK_BUSES = 24, 1_000_000
+#: A step that takes more shows that the series has drifted too far from its factors.
+_ITERATIONS_ON_GOOD_FACTORS = 5
 
 
 class Verdict(NamedTuple):
@@ -54,7 +56,8 @@ class Sweep:
         self.base = self._solve_base()
         # Each scenario finds its own reactive limits, from a start that has none.
         self._chained = series and not options.q_limits
-        self._guard: Chord | None = None  # of the last scenario, if the next may follow it
+        #: What the next scenario may take from the last: its solution, and its factors too.
+        self._follows = self._factorized = False
 
     def _solve_base(self) -> Verdict:
         unlimited = Aladin(self._team, self._steps, replace(self._options, q_limits=False))
@@ -78,7 +81,7 @@ class Sweep:
 
     def solve_block(self, block: int) -> Iterator[Verdict]:
         """Each scenario's verdict. Once the iterator ends, the agents have stored the block."""
-        scenarios, self._guard = self.scenarios_of(block), None
+        scenarios, self._follows = self.scenarios_of(block), False
         for position, scenario in enumerate(scenarios):
             status, iterations = self.solve(scenario)
             regions = []
@@ -95,18 +98,20 @@ class Sweep:
         from the base case's solution, can find a scenario diverged.
         """
         self._team.rounds.clear()
-        last, self._guard = self._guard, None
-        if not self._pose(self._catalogue.requests(scenario, follows=last is not None)):
+        follows, self._follows = self._follows, False
+        if not self._pose(self._catalogue.requests(scenario, follows=follows)):
             return ISLANDED, 0
         guard = Chord(
             self._options.tol,
             local_steps=self._options.takes_local_steps,
-            factorized=last is not None and last.may_reuse,
+            factorized=follows and self._factorized,
         )
         outcome = self._aladin.solve(flat=False, guard=guard)
         iterations = len(outcome.history)
         if outcome.converged and not outcome.collapsed:
-            self._guard = guard if self._chained else None
+            self._follows = self._chained
+            # A last iteration that factorized has left the coupled system's factors behind.
+            self._factorized = guard.may_reuse and iterations <= _ITERATIONS_ON_GOOD_FACTORS
             return CONVERGED, iterations
         self._pose(self._catalogue.requests(scenario, follows=False))
         outcome = self._aladin.solve(flat=False)
