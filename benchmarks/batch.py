@@ -28,14 +28,14 @@ from launch.grids.csv_writer import write_csv
 
 GRID, SPLIT = "case9241pegase", "zone"
 AGREEMENT = 1e-6  # p.u.
-OUTAGE_STRIDE, HOURS = 8, 1440
+OUTAGE_STRIDE, HOURS = 8, 2190
 
 #: Solves all scenarios, and returns the seconds and a row of voltages each: zero if it has none.
 Peer = Callable[[], tuple[float, Complexes]]
 
 
 def batch(ranks: int, out: Path, *words: object) -> dict[str, Any]:
-    """The summary of a batch with a group per rank, and the whole job's `seconds`."""
+    """The summary of a batch, with the whole job's `seconds`."""
     began = perf_counter()
     summary = summary_of(
         ranks, "batch", GRID, "--regions", SPLIT, *words, "--out", out, "--overwrite"
@@ -126,6 +126,24 @@ def speed(repeats: int, scratch: Path) -> None:
     print_table(["Scenarios a second", "lightsim2grid", *ours], rows)
 
 
+def choices(repeats: int, scratch: Path) -> None:
+    """What the defaults gain, on ten days of the profile."""
+    words = profile(scratch, 240)[0]
+    variants = {
+        "Default": (1, ()),
+        "`--local-step newton`": (1, ("--local-step", "newton")),
+        "`--local-step regularized`": (1, ("--local-step", "regularized")),
+        "One group of three ranks": (3, ("--groups", 1)),
+    }
+    rates: dict[str, list[float]] = {title: [] for title in variants}
+    for _ in range(repeats):
+        for title, (ranks, flags) in variants.items():
+            run = batch(ranks, scratch / "out", *words, *flags)["last_run"]
+            rates[title].append(run["scenarios"] / run["seconds"])
+    medians = [f"{median(each):.0f}" for each in rates.values()]
+    print_table(["", *variants], [["Steps a second", *medians]])
+
+
 def memory(repeats: int, scratch: Path) -> None:
     """The peak of one process that stores all voltages, which for a year take 1.3 GB of disk."""
     peaks = [
@@ -136,7 +154,7 @@ def memory(repeats: int, scratch: Path) -> None:
     print_table(["", "876 hours", "8,760 hours", "Ratio (≤ 1.2)"], [["Peak memory", *figures]])
 
 
-PARTS = {part.__name__: part for part in (speed, memory)}
+PARTS = {part.__name__: part for part in (speed, choices, memory)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,8 +1,8 @@
 """A solve with new injections and patterns kept, against lightsim2grid's `ac_pf`.
 
-Both go through the same hours of a profile, in turn, and start each from their solution of the hour
-before. tieflow runs in one process, as in a batch. Its time includes taking the new injections;
-lightsim2grid's does not, and it works out no flows. Figures are medians.
+Both go through the same hours of a profile, taking turns of eight, and start each hour from their
+solution of the one before. tieflow runs in one process, as in a batch. Its time includes taking the
+new injections; lightsim2grid's does not. Neither works out flows. Figures are medians.
 """
 
 import argparse
@@ -29,7 +29,7 @@ from launch.grids import merge_regions, merged_rows, open_grid
 from launch.job import Job
 
 AGREEMENT = 1e-6  # p.u.
-HOURS = 72
+HOURS, HOURS_PER_TURN = 96, 8
 #: The largest grids have no solution when all of their loads fall by a tenth.
 SWING = 0.02
 
@@ -45,7 +45,7 @@ def _measure(grid: str, split: str | None = None) -> tuple[float, float]:
     process.after_imports()
     opened = open_grid(grid, split)
     names = opened.boundary.names
-    factors = daily_factors(HOURS + 1, len(names), SWING)
+    factors = daily_factors(HOURS, len(names), SWING)
     with tempfile.TemporaryDirectory() as folder:
         profile = write_profile(Path(folder, "profile.csv"), factors, names)
         batch = Batch(Job(grid, split, {"local_step": "none"}), Path(folder), True, str(profile))
@@ -60,23 +60,28 @@ def _measure(grid: str, split: str | None = None) -> tuple[float, float]:
     peer = Model(merge_regions(regions))
     peer.grid.deactivate_result_computation()
     voltages, ours, theirs = peer.base, [], []
-    for hour, of_regions in enumerate(factors):
-        began = perf_counter()
-        status, _ = sweep.solve(hour)
-        ours.append(perf_counter() - began)
+    for first in range(0, HOURS, HOURS_PER_TURN):
+        hours, states = range(first, first + HOURS_PER_TURN), []
+        for hour in hours:
+            began = perf_counter()
+            status, _ = sweep.solve(hour)
+            ours.append(perf_counter() - began)
+            if status != CONVERGED:
+                sys.exit(f"{grid}: tieflow finds no solution in hour {hour}.")
+            states.append([agent.problem.z[: len(agent.region.case.bus)] for agent in agents])
 
-        _inject(peer, of_regions[owner])
-        began = perf_counter()
-        voltages = peer.grid.ac_pf(voltages, MAX_ITERATIONS, peer.tolerance_mva)
-        theirs.append(perf_counter() - began)
-
-        if status != CONVERGED or not len(voltages):
-            sys.exit(f"{grid}: hour {hour} has no solution.")
-        state = np.concatenate([each.problem.z[: len(each.region.case.bus)] for each in agents])
-        apart = np.abs(state[:, VM] * np.exp(1j * state[:, VA]) - voltages[order]).max()
-        if not apart <= AGREEMENT:
-            sys.exit(f"{grid}: the voltages differ by {apart:.1e} p.u. in hour {hour}.")
-    return median(ours[1:]), median(theirs[1:])  # the first has no factors to keep
+        for hour, parts in zip(hours, states, strict=True):
+            _inject(peer, factors[hour, owner])
+            began = perf_counter()
+            voltages = peer.grid.ac_pf(voltages, MAX_ITERATIONS, peer.tolerance_mva)
+            theirs.append(perf_counter() - began)
+            if not len(voltages):
+                sys.exit(f"{grid}: lightsim2grid finds no solution in hour {hour}.")
+            state = np.concatenate(parts)
+            apart = np.abs(state[:, VM] * np.exp(1j * state[:, VA]) - voltages[order]).max()
+            if not apart <= AGREEMENT:
+                sys.exit(f"{grid}: the voltages differ by {apart:.1e} p.u. in hour {hour}.")
+    return median(ours), median(theirs)
 
 
 def _inject(peer: Model, factor: np.ndarray) -> None:
