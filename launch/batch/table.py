@@ -9,8 +9,8 @@ import os
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
-from time import monotonic
-from typing import NamedTuple
+from time import monotonic, sleep
+from typing import Any, NamedTuple
 
 from common.errors import InputError
 from common.named_arrays import damage_reported
@@ -19,6 +19,8 @@ from launch.batch.disk import resumable_writes
 from launch.grids.csv_writer import FORMULA_STARTS, Cell, write_rows
 
 _SYNC_SECONDS = 5
+#: The ranks of a job whose launcher was killed may hold the lock a little longer.
+_LOCK_SECONDS = 5
 
 
 class Row(NamedTuple):
@@ -83,7 +85,7 @@ def text_of(cell: str) -> str:
 
 
 _HEADER = _line(Row._fields).encode()
-_READERS = [text_of if kind is str else kind for kind in Row.__annotations__.values()]
+_READERS: list[Any] = [text_of if kind is str else kind for kind in Row.__annotations__.values()]
 
 
 def _parse(line: bytes) -> Row:
@@ -119,16 +121,23 @@ class ScenarioTable:
         self._path, self.rows, self._synced = path, 0, monotonic()
         with resumable_writes(path):
             self._file = path.open("ab+", buffering=0)
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            # Some cluster file systems have no locks. They must do without this protection.
-            if error.errno in (errno.EAGAIN, errno.EACCES):
+        deadline = monotonic() + _LOCK_SECONDS
+        while not self._lock():
+            if monotonic() > deadline:
                 self.close()
                 raise InputError(
                     f"Another job is running in {path.parent}. Wait for it to end, or choose "
                     "another --out."
-                ) from None
+                )
+            sleep(0.05)
+
+    def _lock(self) -> bool:
+        """False if another has it. A file system without locks must do without the protection."""
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno not in (errno.EAGAIN, errno.EACCES)
+        return True
 
     def clear(self) -> None:
         """Drop all rows."""

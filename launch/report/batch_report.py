@@ -155,7 +155,7 @@ def _violated(folder: Path, regions: Sequence[str]) -> Iterator[Section]:
                     worst[key] = abs(value - limit), text_of(row["scenario"]), value, limit
     if not counts:
         return
-    rows = []
+    rows: list[list[Content]] = []
     for key, count in counts.most_common(_NAMED):
         _, scenario, *values = worst[key]
         shown = (

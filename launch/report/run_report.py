@@ -49,7 +49,8 @@ def _titles(run: StoredRun) -> tuple[str, str]:
         title = ", ".join(names) if len(names) <= 3 else counted(len(names), "region")
         return title, f"AC power flow · {counted(len(names), 'region')} of a grid"
     sizes = counted(len(summary["per_region"]), "region"), counted(summary["ties"], "tie")
-    return summary["grid"], f"AC power flow · {', '.join(sizes)} · {settings_text(summary['options'])}"
+    settings = settings_text(summary["options"])
+    return summary["grid"], f"AC power flow · {', '.join(sizes)} · {settings}"
 
 
 def settings_text(options: dict[str, Any]) -> str:

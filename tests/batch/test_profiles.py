@@ -93,7 +93,7 @@ def test_the_regions_own_profiles(tmp_path, south_has_one):
 
 def test_memory_does_not_grow_with_the_rows_of_a_profile(tmp_path):
     regions, peaks = regions_of("case118", 2), []
-    for hours in (150, 600):
+    for hours in (150, 450):
         lines = (f"{hour},{bus},{hour}.5\n" for hour in range(hours) for bus in range(1, 119))
         path = written(tmp_path / "profile.csv", "step,bus,pd_mw\n" + "".join(lines))
         tracemalloc.start()

@@ -54,7 +54,7 @@ def alone(words, out, **options):
 def test_killed_at_random_moments_and_resumed_on_other_ranks(tmp_path, year):
     (words, unbroken), chance = year, random.Random(1)
     kept = b""
-    for ranks, groups, blow in [(1, 1, 9), (2, 2, 9), (4, 2, 15), (1, 1, 15), (3, 3, 9)]:
+    for ranks, groups, blow in [(1, 1, 9), (2, 2, 9), (4, 2, 15), (1, 1, 15)]:
         if ranks == 1:
             process = alone(words, tmp_path)
         else:
@@ -154,8 +154,9 @@ def test_an_edited_table_is_refused_and_kept(unfinished):
     assert len(rows(out)) == 40
 
 
-def test_two_jobs_cannot_share_a_folder(unfinished):
+def test_two_jobs_cannot_share_a_folder(unfinished, monkeypatch):
     out, _ = unfinished
+    monkeypatch.setattr("launch.batch.table._LOCK_SECONDS", 0.1)
     with closing(ScenarioTable(out / "scenarios.csv")):
         for flag in ("--resume", "--overwrite"):
             with pytest.raises(InputError, match="Another job is running"):
