@@ -46,7 +46,7 @@ def test_results_are_the_same_to_the_last_bit(tmp_path, grid, words, ranks, grou
     assert contents(tmp_path / "ranks") == contents(alone)
 
 
-@pytest.mark.parametrize("kind", ["outages", "profile"])
+@pytest.mark.parametrize("kind", [pytest.param("outages", marks=pytest.mark.slow), "profile"])
 def test_each_rank_needs_only_its_own_regions_files(tmp_path, kind):
     """Each rank runs in a folder of its own, from which the other regions' files are missing."""
     words = []

@@ -24,7 +24,12 @@ def scaled(case, load, generation):
 
 
 @pytest.mark.parametrize(
-    ("name", "limits"), [("case118", False), ("case_ACTIVSg500", False), ("case118", True)]
+    ("name", "limits"),
+    [
+        ("case118", False),
+        pytest.param("case_ACTIVSg500", False, marks=pytest.mark.slow),
+        ("case118", True),
+    ],
 )
 def test_a_day_per_bus_in_any_order_matches_solves_of_its_own(tmp_path, name, limits):
     base, generator = case_named(name), np.random.default_rng(1)
@@ -91,6 +96,7 @@ def test_the_regions_own_profiles(tmp_path, south_has_one):
     assert_matches(out, cases, voltages=study_voltages(out))
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_rows_of_a_profile(tmp_path):
     regions, peaks = regions_of("case118", 2), []
     for hours in (150, 450):

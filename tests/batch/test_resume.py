@@ -73,6 +73,7 @@ def test_killed_at_random_moments_and_resumed_on_other_ranks(tmp_path, year):
     assert summary(tmp_path)["last_run"]["scenarios"] == STEPS + 1 - kept.count(b"\n") < STEPS
 
 
+@pytest.mark.slow
 def test_sigterm_says_how_to_go_on(tmp_path):
     process = alone(("batch", "case1354pegase", "--regions", "4", "--outages", "all"), tmp_path)
     wait_for_rows(process, tmp_path, 1)
