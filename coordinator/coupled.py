@@ -112,7 +112,7 @@ class FullSystem:
             pairs = zip(self._nodes, self._spans, strict=True)
             self._node = np.concatenate([nodes + span.start for nodes, span in pairs])
             self._constraints = self._consensus_matrix(free, 2 * sum(sizes))
-            self._factors = superlu(hessian + self._mu * self._constraints.T @ self._constraints)
+            self._factors = superlu(hessian + self._mu * self._constraints.T @ self._constraints, definite=True)
         for region, size in enumerate(sizes):
             if size != self._sizes[region]:
                 raise self._team.violation(region, "its gradient does not fit its Hessian")

@@ -26,13 +26,15 @@ def to_scipy(pattern: Pattern, values: Floats) -> Any:
     return bsr_array((values, pattern.indices, pattern.indptr), shape=(size, size)).tocsr()
 
 
-def superlu(matrix: Any) -> Any:
-    """SuperLU's factors of a SciPy matrix."""
+def superlu(matrix: Any, *, definite: bool = False) -> Any:
+    """SuperLU's factors of a SciPy matrix. A positive definite one needs no row exchanges."""
     from scipy.sparse.linalg import splu
 
     if not np.isfinite(matrix.data).all():
         raise SingularError
     try:
+        if definite:
+            return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
         return splu(matrix.tocsc())
     except RuntimeError as error:
         raise SingularError from error
