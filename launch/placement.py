@@ -4,8 +4,8 @@ import heapq
 import json
 import os
 import sys
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,8 @@ import numpy as np
 from common.arrays import Numbers
 from common.codec import message
 from common.mpi.channel import Channel
-from common.mpi.waiting import Doorbell, Patience, crowded_ranks, usable_cores
+from common.mpi.crowding import ANY_CORE, Doorbell, share_cores, usable_cores
+from common.mpi.waiting import Patience
 
 
 @message(20)
@@ -32,9 +33,7 @@ class Assignment(NamedTuple):
     regions: Numbers
     names: str  #: theirs, as a JSON list
     job: str  #: a mark of this job alone
-    crowded: bool  #: the rank's host has more ranks than cores
-    one_host: bool
-    core: int  #: the one to keep to, or −1
+    cores: Numbers  #: for `Doorbell`, if the rank's host has more ranks than cores; else empty
 
 
 def claim(region: str = "") -> Claim:
@@ -63,55 +62,32 @@ def assignments(
     sizes: Sequence[int],
 ) -> list[Assignment]:
     """Each rank's assignment, rank 0's included, from each rank's claim and regions."""
-    hosts, cores = [each.host for each in claims], [each.cores.tolist() for each in claims]
-    crowded, job = crowded_ranks(hosts, cores), os.urandom(8).hex()
-    # On a crowded host, the ranks are dealt out to the cores as the regions were to the ranks. The
-    # scheduler would wake them all on the core of the rank that rang.
-    core = [-1] * len(claims)
-    for host in {host for host, full in zip(hosts, crowded, strict=True) if full}:
-        ranks = [rank for rank, each in enumerate(hosts) if each == host]
-        if all(cores[rank] == cores[ranks[0]] for rank in ranks):
-            work = {
-                rank: sum(sizes[each] for each in hosted[rank])
-                for rank in ranks
-                if hosted.get(rank)
-            }
-            for chosen, members in deal(work, cores[ranks[0]]).items():
-                for rank in members:
-                    core[rank] = chosen
+    hosts, job = [each.host for each in claims], os.urandom(8).hex()
+    regions = [hosted.get(rank, []) for rank in range(len(claims))]
+    work = [sum(sizes[region] for region in own) for own in regions]
+    cores = np.array(share_cores(hosts, [each.cores.tolist() for each in claims], work))
+    on_host = {host: np.where(np.array(hosts) == host, cores, ANY_CORE) for host in set(hosts)}
     return [
         Assignment(
-            np.array(hosted.get(rank, []), dtype=np.int64),
-            json.dumps([names[region] for region in hosted.get(rank, [])]),
+            np.array(own, dtype=np.int64),
+            json.dumps([names[region] for region in own]),
             job,
-            crowded[rank],
-            len(set(hosts)) == 1,
-            core[rank],
+            on_host[host] if core != ANY_CORE else cores[:0],
         )
-        for rank in range(len(claims))
+        for own, host, core in zip(regions, hosts, cores, strict=True)
     ]
 
 
-class Seat:
-    """While entered, this rank waits and keeps to a core as its assignment says."""
-
-    def __init__(self, channel: Channel, assignment: Assignment) -> None:
-        self._channel, self._assignment = channel, assignment
-
-    def __enter__(self) -> None:
-        channel, assignment = self._channel, self._assignment
-        self._cores = usable_cores()
-        channel.patience = Patience(spin=not assignment.crowded)
-        if assignment.crowded and sys.platform == "linux":
-            with suppress(OSError):  # a sandbox may forbid either, which costs only time
-                rank = channel.comm.rank
-                channel.patience = Doorbell(assignment.job, rank, all_near=assignment.one_host)
-                if assignment.core >= 0:
-                    os.sched_setaffinity(0, [assignment.core])
-
-    def __exit__(self, *_: object) -> None:
-        self._channel.patience.close()
-        self._channel.patience = Patience(spin=False)
-        if self._assignment.core >= 0 and sys.platform == "linux":
-            with suppress(OSError):
-                os.sched_setaffinity(0, self._cores)
+@contextmanager
+def seated(channel: Channel, assignment: Assignment) -> Iterator[None]:
+    """Have this rank wait in the way that suits its host."""
+    before, crowded = channel.patience, len(assignment.cores) > 0
+    channel.patience = Patience(spin=not crowded)
+    if crowded and sys.platform == "linux":
+        with suppress(OSError):  # a sandbox may forbid it, which costs only time
+            channel.patience = Doorbell(assignment.job, channel.comm.rank, assignment.cores.tolist())
+    try:
+        yield
+    finally:
+        channel.patience.close()
+        channel.patience = before

@@ -24,7 +24,7 @@ from common.mpi.links import MpiAgentLinks, MpiCoordinatorLink
 from common.transport import serve
 from launch.grids import Grid, is_whole_grid, open_grid
 from launch.job import DEFAULT_TIMEOUT, Job, JobSource, Observer, Result
-from launch.placement import Assignment, Claim, Seat, assignments, claim, deal
+from launch.placement import Assignment, Claim, assignments, claim, deal, seated
 from launch.solving import host_agents, lead, open_job, results_of, solve_alone
 from launch.trial.notices import warn_of_exposure
 
@@ -66,8 +66,8 @@ def _coordinate(source: JobSource, channel: Channel, observer: Observer) -> Resu
                 raise error_for(claims[rank].exit_code, f"Rank {rank} failed.", relayed=True)
         observer.opened(grid, channel.comm.size)
         if job.options.algorithm == "centralized":
-            for rank in others:
-                channel.send(rank, [assignments(claims, {}, (), ())[rank]])
+            for rank, idle in zip(others, assignments(claims, {}, (), ())[1:], strict=True):
+                channel.send(rank, [idle])
             result = solve_alone(job, grid, observer)
             _stop_all(channel, None, claims)
             return result
@@ -84,7 +84,7 @@ def _coordinate(source: JobSource, channel: Channel, observer: Observer) -> Resu
     seats = assignments(claims, hosted, names, grid.sizes)
     channel.describe = lambda rank: describe_rank(rank, [names[region] for region in hosted[rank]])
     ranks = {region: rank for rank, regions in hosted.items() for region in regions}
-    with Seat(channel, seats[0]):
+    with seated(channel, seats[0]):
         for rank in others:
             channel.send(rank, [seats[rank], *parts.pop(rank)])
         links = MpiAgentLinks(channel, hosted)
@@ -168,11 +168,12 @@ def _host(source: JobSource, channel: Channel) -> Result:
     agents = []
     if isinstance(first, Assignment) and len(first.regions):
         agents = host_agents(job, [lambda: own] if own else region_loaders(job, first, parts))
-        with Seat(channel, first):
+        with seated(channel, first):
             serve(link, agents)
     else:
         if isinstance(first, Assignment):  # this rank is idle, and the others watch the time
-            first = channel.receive([0], math.inf)[0][0][0]
+            with seated(channel, first):
+                first = channel.receive([0], math.inf)[0][0][0]
         assert isinstance(first, Stop)
         if first.exit_code:
             if first.yours and failure is not None:

@@ -1,6 +1,6 @@
 """Lists of messages between ranks, with no call that could block for ever."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -31,14 +31,22 @@ class Channel:
         self.comm, self.timeout, self._tag = comm, timeout, tag
         self._status, self._any_source = MPI.Status(), MPI.ANY_SOURCE
         self._sending: list[tuple[int, Any]] = []
+        self._rung = False
         self.patience = Patience(spin=False)
         self.describe: Callable[[int], str] = "rank {}".format
 
     def send(self, rank: int, messages: Sequence[Message]) -> list[int]:
         """Start sending, and return the size of each message."""
-        data, sizes = encode(messages)
-        self._sending.append((rank, self.comm.Isend(data, rank, self._tag)))
-        self.patience.wake(rank)
+        return self.scatter({rank: messages})[rank]
+
+    def scatter(self, messages: Mapping[int, Sequence[Message]]) -> dict[int, list[int]]:
+        """As `send`, to several ranks. None is woken before all have their messages."""
+        sizes = {}
+        for rank, own in messages.items():
+            data, sizes[rank] = encode(own)
+            self._sending.append((rank, self.comm.Isend(data, rank, self._tag)))
+        self.patience.wake(messages)
+        self._rung = False
         return sizes
 
     def receive(self, ranks: Collection[int], timeout: float | None = None) -> dict[int, Parcel]:
@@ -63,10 +71,10 @@ class Channel:
         if found is None:
             return None
         data = np.empty(self._status.count, dtype=np.uint8)
-        request, began = found.Irecv(data), perf_counter()
+        request, sender, began = found.Irecv(data), self._status.source, perf_counter()
         while not request.Test():
-            self.patience.wake(rank)
-            self._pause(began, [rank], None, busy=True)
+            self.patience.wake([sender])
+            self._pause(began, [sender], None, moving=True)
         return decode(data)
 
     def flush(self) -> None:
@@ -76,19 +84,16 @@ class Channel:
             self._pause(began, [rank for rank, _ in self._sending], None)
 
     def _pause(
-        self, began: float, ranks: Collection[int], timeout: float | None, *, busy: bool = False
+        self, began: float, ranks: Collection[int], timeout: float | None, *, moving: bool = False
     ) -> None:
+        receivers = [rank for rank, _ in self._sending]
         self._sending = [each for each in self._sending if not each[1].Test()]
+        if self._rung:  # a receiver may have asked for the next piece of a long message
+            self.patience.wake(receivers)
         waited, limit = perf_counter() - began, self.timeout if timeout is None else timeout
         if waited > limit:
             raise SilentRankError(
                 f"No word from {self.describe(min(ranks))} for {limit:g} s: it has died or frozen. "
                 "If it only needs longer, raise --timeout."
             )
-        if busy or self._sending:  # a long message moves only while both ends call MPI
-            _SPIN.pause(waited)
-        else:
-            self.patience.pause(waited)
-
-
-_SPIN = Patience(spin=True)
+        self._rung = self.patience.pause(waited, moving=moving or bool(self._sending))

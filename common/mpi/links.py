@@ -21,9 +21,9 @@ class MpiAgentLinks:
     def send(self, requests: Sequence[Message]) -> list[int]:
         """Send each rank its agents' requests."""
         sizes = [0] * self._count
-        for rank, regions in self._hosted.items():
-            sent = self._channel.send(rank, [requests[region] for region in regions])
-            for region, size in zip(regions, sent, strict=True):
+        parcels = {rank: [requests[each] for each in own] for rank, own in self._hosted.items()}
+        for rank, sent in self._channel.scatter(parcels).items():
+            for region, size in zip(self._hosted[rank], sent, strict=True):
                 sizes[region] = size
         self._replies_due = True
         return sizes

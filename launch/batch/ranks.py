@@ -22,7 +22,7 @@ from launch.batch.job import OWN_FILES, Batch
 from launch.batch.leading import lead_batch, lead_group
 from launch.grids import Grid, is_whole_grid, open_grid
 from launch.job import DEFAULT_TIMEOUT
-from launch.placement import Assignment, Seat, assignments, claim
+from launch.placement import Assignment, assignments, claim, seated
 from launch.ranks import describe_rank, region_loaders, region_parts, without_regions
 
 if TYPE_CHECKING:
@@ -137,7 +137,7 @@ def _told_to_none() -> Iterator[None]:
 
 @contextmanager
 def _seated(job: Channel, group: Channel, seat: Assignment) -> Iterator[None]:
-    with Seat(group, seat):
+    with seated(group, seat):
         before, job.patience = job.patience, group.patience
         try:
             yield
