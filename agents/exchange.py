@@ -37,9 +37,8 @@ class CondensedExchange:
         return Report(*status, matrix, self._factors.forward(residual)[: self._rows])
 
     def whole_step(self, step: Floats) -> Floats:
-        """Substitute back. The factors saw r and not −r, hence the signs."""
-        whole = self._factors.backward(-step)
-        return np.negative(whole, out=whole)
+        """Substitute back."""
+        return self._factors.backward(step)
 
 
 class FullExchange:

@@ -18,7 +18,9 @@ class Groups:
         network = schedule.network
         self._label = label = network.groups(lines)
         reached = np.zeros(len(label), dtype=bool)
-        reached[label[schedule.types >= BusType.REFERENCE]] = True  # an isolated bus needs none
+        reached[label[schedule.types >= BusType.REFERENCE.value]] = (
+            True  # an isolated bus needs none
+        )
         contact_label = label[network.contacts]
         #: The fields of `Layout`.
         self.anchored: Flags = reached[contact_label]

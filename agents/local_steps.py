@@ -64,7 +64,7 @@ class NewtonStep:
 
     def take(self, z: Floats, residual: Floats, multipliers: Floats) -> tuple[Floats, float]:
         """x = z + p."""
-        step = self._factors.solve(-residual)
+        step = self._factors.solve(residual)
         return self._model.moved(z, step), measure(step)[0]
 
 

@@ -28,7 +28,9 @@ class Model(Protocol):
     def evaluate(self, state: Floats, jacobian: Floats | None = None) -> Floats:
         """Return the residual, and write the Jacobian's values if they are wanted."""
 
-    def embed(self, state: Floats, mismatch: Floats, blocks: Floats, jacobian: Floats) -> Floats:
+    def embed(
+        self, state: Floats, mismatch: Floats, blocks: Floats, jacobian: Floats | None
+    ) -> Floats:
         """As `evaluate`, from a power mismatch and its derivatives by every node's (θ, v)."""
 
     def moved(self, state: Floats, step: Floats) -> Floats:
@@ -56,11 +58,14 @@ class ReducedModel:
         """Equations (2)."""
         return self._equations.evaluate(state, jacobian)
 
-    def embed(self, state: Floats, mismatch: Floats, blocks: Floats, jacobian: Floats) -> Floats:
+    def embed(
+        self, state: Floats, mismatch: Floats, blocks: Floats, jacobian: Floats | None
+    ) -> Floats:
         """Where a voltage is known, its column gives way to that of the bus's own power."""
-        unknown, diagonal = UNKNOWN[self._types], self.pattern.indptr[:-1]
-        np.multiply(blocks, unknown[self.pattern.indices, None, :2], out=jacobian)
-        jacobian[diagonal] -= unknown[:, None, 2:] * np.eye(2)
+        if jacobian is not None:
+            unknown, diagonal = UNKNOWN[self._types], self.pattern.indptr[:-1]
+            np.multiply(blocks, unknown[self.pattern.indices, None, :2], out=jacobian)
+            jacobian[diagonal] -= unknown[:, None, 2:] * np.eye(2)
         return mismatch
 
     def moved(self, state: Floats, step: Floats) -> Floats:
@@ -108,8 +113,6 @@ class OriginalModel:
 
     def evaluate(self, state: Floats, jacobian: Floats | None = None) -> Floats:
         """Equations (2) and the bus specifications."""
-        if jacobian is None:
-            return self._residual(state, self._equations.evaluate(state))
         blocks = np.empty((self._network.pattern.entries, 2, 2))
         return self.embed(state, self._equations.evaluate(state, blocks), blocks, jacobian)
 
@@ -118,8 +121,12 @@ class OriginalModel:
         rows = np.where(self._unknown, np.tile(mismatch[:core], 2), state[:core] - self._known)
         return np.concatenate([rows[:, :2], np.zeros_like(mismatch[core:]), rows[:, 2:]])
 
-    def embed(self, state: Floats, mismatch: Floats, blocks: Floats, jacobian: Floats) -> Floats:
+    def embed(
+        self, state: Floats, mismatch: Floats, blocks: Floats, jacobian: Floats | None
+    ) -> Floats:
         """A row is a power balance where its variable is unknown, else a row of the identity."""
+        if jacobian is None:
+            return self._residual(state, mismatch)
         count, core = len(self._is_power), self._network.core
         balance = np.empty((count, 2, 2))
         balance[self._is_power] = -np.eye(2)

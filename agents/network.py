@@ -4,16 +4,16 @@ The nodes are the rows of the bus table (the core buses) and then the copy buses
 branches in service and then the ties in service. All is in per unit on the ties' base.
 """
 
+from functools import cached_property
+
 import numpy as np
 
-from agents.case import Branch, Bus, BusType, Gen
-from agents.kernels.admittance import BusIndex, assemble, two_ports
+from agents.case import Bus, BusType, Gen
+from agents.kernels.admittance import BusIndex, assemble, select_lines, two_ports
 from agents.region import Region
-from common.arrays import Complexes, Flags, Floats, Indices
+from common.arrays import Complexes, Flags, Indices
 from common.limits import MAX_BUS_NUMBER
 from common.sparse import connected_groups, link_pattern
-
-_PARAMETERS = np.array([Branch.R, Branch.X, Branch.B, Branch.RATIO, Branch.ANGLE_DEG])
 
 
 class Network:
@@ -24,36 +24,34 @@ class Network:
         self.region = region
         self.base_mva = ties.base_mva
         self.core = len(case.bus)
-        self.live: Flags = case.bus[:, Bus.TYPE] != BusType.ISOLATED
+        self.live: Flags = case.bus[:, Bus.TYPE] != BusType.ISOLATED.value
         self.gen_node: Indices = index.rows_of(case.gen[:, : Gen.BUS + 1])[:, 0]
 
-        branch_ends = index.rows_of(case.branch[:, : Branch.TO_BUS + 1])
-        in_service = case.branch[:, Branch.STATUS] != 0
-        if not self.live.all():
-            in_service &= self.live[branch_ends].all(axis=1)
-        self.branch_rows = in_service.nonzero()[0]
         self.tie_rows = ties_in_service.nonzero()[0]
-        self.ends: Indices = np.concatenate(
-            [branch_ends.take(self.branch_rows, axis=0), self._place_ties(index)]
+        #: Per line: `ends` are two nodes, and `parameters` are (r, x, b, ratio, angle).
+        self.branch_rows, self.ends, self.parameters = select_lines(
+            index,
+            case.branch,
+            self.live,
+            self.base_mva / case.base_mva,
+            self._place_ties(index),
+            ties.parameters.take(self.tie_rows, axis=0),
         )
-        parameters = case.branch.take(_PARAMETERS, axis=1).take(self.branch_rows, axis=0)
-        if case.base_mva != self.base_mva:
-            ratio = self.base_mva / case.base_mva
-            parameters *= (ratio, ratio, 1 / ratio, 1, 1)
-        #: (r, x, b, ratio, angle) per line
-        self.parameters: Floats = np.concatenate([parameters, ties.parameters[self.tie_rows]])
-
         self.pattern, self._entries = link_pattern(self.core + len(self.copy_buses), self.ends)
         shunts = case.bus[:, Bus.GS_MW : Bus.BS_MVAR + 1] / self.base_mva
         self.shunts: Complexes = shunts.view(np.complex128)[:, 0]
         self.shunts[~self.live] = 0
-        self.two_ports = two_ports(self.parameters)
-        self.admittance = self.assemble(self.two_ports, self.shunts)
+        self.admittance = self.assemble(two_ports(self.parameters), self.shunts)
+
+    @cached_property
+    def two_ports(self) -> Complexes:
+        """Each line's admittances. The iteration has no use for them, so they wait until asked."""
+        return two_ports(self.parameters)
 
     def _place_ties(self, index: BusIndex) -> Indices:
         """Make one copy bus per foreign bus that a tie reaches, and return the ties' ends."""
         ties = self.region.ties
-        region, bus = ties.region[self.tie_rows], ties.bus[self.tie_rows]
+        region, bus = ties.region.take(self.tie_rows, axis=0), ties.bus.take(self.tie_rows, axis=0)
         # Sorted by region and bus number, the own ends come first, since this is region 0.
         keys, contact = np.unique(
             (region * (MAX_BUS_NUMBER + 1) + bus).ravel(), return_inverse=True

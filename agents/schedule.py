@@ -7,7 +7,7 @@ the four are known.
 import numpy as np
 
 from agents.case import Bus, BusType, Gen
-from agents.kernels.injections import with_injections
+from agents.kernels.injections import impose, read_schedule
 from agents.network import Network
 from common.arrays import Flags, Floats
 from common.errors import InputError
@@ -33,16 +33,13 @@ class Schedule:
 
     def __init__(self, network: Network, bus: Floats, gen: Floats) -> None:
         self.network, self.bus, self.gen = network, bus, gen
-        self.online = ((gen[:, Gen.STATUS] > 0) & network.live[network.gen_node]).nonzero()[0]
+        #: `power` has the load and the active generation per core bus.
+        self.online, self.types, self.power = read_schedule(
+            bus, gen, network.gen_node, network.pattern.nodes
+        )
         self.node = network.gen_node[self.online]  #: per online generator, as are the next two
         self.q_mvar: Floats = gen[self.online, Gen.Q_MVAR]  #: binding only at a PQ bus
         self.limited: Flags = np.zeros(len(self.online), dtype=bool)
-        self.types = np.full(network.pattern.nodes, BusType.PQ, dtype=np.int8)
-        self.types[self.node] = bus[self.node, Bus.TYPE]
-        self.types[: network.core][~network.live] = BusType.ISOLATED
-        self.power = np.empty((network.core, 3))  #: load and active generation per core bus
-        self.power[:, :PG_MW] = bus[:, Bus.PD_MW : Bus.QD_MVAR + 1]
-        self.power[:, PG_MW] = self.per_bus(gen[self.online, Gen.P_MW])
 
     def with_power(self, power: Floats) -> "Schedule":
         """This schedule with other loads and generation. The two share all else."""
@@ -82,21 +79,23 @@ class Schedule:
 
     def impose(self, state: Floats) -> None:
         """Write the injections and the voltage set points into a state."""
-        core, power, base_mva = state[: self.network.core], self.power, self.network.base_mva
-        core[:, P] = (power[:, PG_MW] - power[:, PD_MW]) / base_mva
-        core[:, Q] = (self.per_bus(self.q_mvar) - power[:, QD_MVAR]) / base_mva
+        self._inject(state, unknown_too=True)
         self.impose_set_points(state)
-        core[~self.network.live] = (0, 1, 0, 0)
 
     def impose_set_points(self, state: Floats) -> None:
         """Write the voltage set points into a state. A bus's last generator holds."""
-        controlling = self.types[self.node] != BusType.PQ
+        controlling = self.types[self.node] != BusType.PQ.value
         state[self.node[controlling], VM] = self.gen[self.online[controlling], Gen.VM]
 
     def reinjected(self, solution: Floats) -> Floats:
         """A nearby solution with this schedule's known injections. Its unknowns stay."""
+        state = solution.copy()
+        self._inject(state, unknown_too=False)
+        return state
+
+    def _inject(self, state: Floats, *, unknown_too: bool) -> None:
         qg_mvar = self.per_bus(self.q_mvar)
-        return with_injections(solution, self.types, self.power, qg_mvar, self.network.base_mva)
+        impose(state, self.types, self.power, qg_mvar, self.network.base_mva, unknown_too)
 
     def _unusable_start(self, state: Floats) -> InputError:
         node = int(np.argmin(np.isfinite(state[:, VA] + state[:, VM]) & (state[:, VM] > 0)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.case import BusType
 from agents.exchange import CondensedExchange, FullExchange
-from agents.kernels.equations import Equations, measure
+from agents.kernels.equations import Equations, measure, voltages_at
 from agents.local_steps import LocalStep, choose_local_step
 from agents.models import Model, OriginalModel, ReducedModel
 from agents.network import Network
@@ -23,6 +23,8 @@ from common.sparse import SingularError
 _BACK_SUBSTITUTION, _LOCAL_STEP, _CONDENSATION = map(
     PHASES.index, ("back_substitution", "local_step", "condensation")
 )
+# Looking these up in their enums would cost a small region a twentieth of its iteration.
+_ADVANCE, _WITH_LOCAL_STEP, _WARM_UP = map(int, (Move.ADVANCE, Stage.LOCAL_STEP, Stage.ANGLES))
 #: No mismatch of a grid is this large, in p.u. Below it, nothing in a report can overflow.
 _OVERFLOW = 1e30
 
@@ -37,7 +39,6 @@ class Subproblem:
         )
         exchange = FullExchange if options.exchange == "full" else CondensedExchange
         self.exchange = exchange(self.model.pattern, network)
-        self._contacts = network.contacts.astype(np.intp)  # or `take` converts them each time
         self._x: Floats | None = None  # None until there are factors to substitute back into
         self._stage = -1
         self._marked: Floats | None = None
@@ -63,7 +64,7 @@ class Subproblem:
 
     def voltages(self, state: Floats) -> Floats:
         """(θ, v) per contact."""
-        return state.take(self._contacts, axis=0)[:, :2]
+        return voltages_at(state, self.network.contacts)
 
     def balanced(self, state: Floats) -> Floats:
         """The state with each unknown power as its voltages give it."""
@@ -78,11 +79,11 @@ class Subproblem:
         """Move to the next z, take the local step, and report the sensitivities at x."""
         self._clock = thread_time() if self.timed else 0.0
         z = self._move(request)
-        if request.stage < Stage.ANGLES <= self._stage:  # the warm-up leaves the powers aside
+        if request.stage < _WARM_UP <= self._stage:  # the warm-up leaves the powers aside
             z = self.balanced(z)
         if request.mark:
             self._marked = z
-        if request.reuse and (self._x is None or (request.stage != self._stage < Stage.ANGLES)):
+        if request.reuse and (self._x is None or (request.stage != self._stage < _WARM_UP)):
             raise ProtocolError("there are no factors to reuse")
         self._x, self._stage = None, request.stage
         self._lap(_BACK_SUBSTITUTION)
@@ -93,7 +94,7 @@ class Subproblem:
 
     def _move(self, request: Iterate) -> Floats:
         move, values, contacts = request.move, request.values, self.network.contacts
-        if move == Move.ADVANCE and self._x is not None and len(values) == self.exchange.step_pairs:
+        if move == _ADVANCE and self._x is not None and len(values) == self.exchange.step_pairs:
             return self.model.moved(self._x, self.exchange.whole_step(values))  # (17)
         if move == Move.RETURN and self._marked is not None:
             return self._marked
@@ -107,11 +108,10 @@ class Subproblem:
 
     def _report(self, z: Floats, request: Iterate) -> Report | FullReport:
         # Only the factors outlive this call, so the next region finds this memory in the cache.
-        blocks = np.empty((self.model.pattern.entries, 2, 2))
-        jacobian = None if request.reuse else blocks
-        if request.stage >= Stage.ANGLES:
+        jacobian = None if request.reuse else np.empty((self.model.pattern.entries, 2, 2))
+        if request.stage >= _WARM_UP:
             right_side = self._warm_up.mismatch(z, request.stage)
-            residual = self.model.embed(z, right_side, self._warm_up.blocks, blocks)
+            residual = self.model.embed(z, right_side, self._warm_up.blocks, jacobian)
             mismatch, _, squares = measure(residual)
         else:
             residual = self.model.evaluate(z, jacobian)
@@ -121,7 +121,7 @@ class Subproblem:
             raise SingularError
         self.z, x, dual = z, z, 0.0
 
-        if request.stage == Stage.LOCAL_STEP:
+        if request.stage == _WITH_LOCAL_STEP:
             if len(request.multipliers) not in (0, len(self.network.contacts)):
                 raise ProtocolError("the multipliers do not fit the region")
             if jacobian is not None:
@@ -143,7 +143,7 @@ class Subproblem:
 
     def _free_contacts(self) -> Flags:
         if self._free is None:
-            self._free = self.model.is_voltage().take(self._contacts, axis=0)
+            self._free = self.model.is_voltage().take(self.network.contacts, axis=0)
         return self._free
 
     def _deviation(self, x: Floats, optimum: Floats) -> float:

@@ -14,6 +14,7 @@ from time import perf_counter
 import numpy as np
 from lattice import write_lattice
 from runs import grids, hardware, print_table, run, solve
+from warm import warm_seconds
 
 from launch.export import read_results
 from launch.grids import merge_regions, merged_rows, open_grid
@@ -63,6 +64,19 @@ def cold(repeats: int, scratch: Path) -> None:
         )
     header = ["PYPOWER", "lightsim2grid", "Default (≤ 1.0)", "`newton` (≤ 0.6)", "Critical path"]
     print_table(["Cold, ms (ratio)", "Regions", *header, "Agree to, p.u."], rows)
+
+
+def warm(repeats: int, scratch: Path) -> None:
+    """New injections on kept patterns, in one process; see warm.py."""
+    rows = []
+    for title, choice in grids().items():
+        runs = sorted(
+            (ours / theirs, theirs, ours)
+            for ours, theirs in (warm_seconds(*choice) for _ in range(min(repeats, 3)))
+        )
+        ratio, theirs, ours = runs[len(runs) // 2]
+        rows.append([title, f"{1e3 * theirs:.1f}", f"{1e3 * ours:.1f} (**{ratio:.2f}**)"])
+    print_table(["Warm, ms (ratio)", "lightsim2grid", "`none` (≤ 0.6)"], rows)
 
 
 def ranks(repeats: int, scratch: Path) -> None:
@@ -121,7 +135,7 @@ def size(repeats: int, scratch: Path) -> None:
     print_table(["Size", "Regions", "Iterations", "Seconds", "µs per bus", "kB per bus"], rows)
 
 
-PARTS = {part.__name__: part for part in (cold, ranks, size)}
+PARTS = {part.__name__: part for part in (cold, warm, ranks, size)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -5,7 +5,6 @@ solution of the one before. tieflow runs in one process, as in a batch. Its time
 new injections; lightsim2grid's does not. Neither works out flows. Figures are medians.
 """
 
-import argparse
 import sys
 import tempfile
 from functools import partial
@@ -16,7 +15,7 @@ from time import perf_counter
 import numpy as np
 from lightsim import MAX_ITERATIONS, Model
 from profiles import daily_factors, write_profile
-from runs import grids, hardware, print_table, run
+from runs import run
 
 from agents.schedule import VA, VM
 from common.transport import InProcess
@@ -36,7 +35,7 @@ SWING = 0.02
 
 def warm_seconds(grid: str, split: str | None) -> tuple[float, float]:
     """The median seconds of tieflow and of lightsim2grid, for a GRID and a --regions value."""
-    ours, theirs = run(__file__, "--raw", grid, *[split] * (split is not None)).stdout.split()
+    ours, theirs = run(__file__, grid, *[split] * (split is not None)).stdout.split()
     return float(ours), float(theirs)
 
 
@@ -94,16 +93,4 @@ def _inject(peer: Model, factor: np.ndarray) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--raw", nargs="+", metavar="GRID [REGIONS]", help="print one grid's seconds"
-    )
-    if raw := parser.parse_args().raw:
-        print(*_measure(*raw))
-        sys.exit()
-    print(hardware(), end="\n\n")
-    table = []
-    for title, choice in grids().items():
-        own, other = warm_seconds(*choice)
-        table.append([title, f"{1e3 * other:.1f}", f"{1e3 * own:.1f}", f"**{own / other:.2f}**"])
-    print_table(["Warm, ms", "lightsim2grid", "tieflow", "Ratio (≤ 0.6)"], table)
+    print(*_measure(*sys.argv[1:]))

@@ -48,7 +48,10 @@ class CondensedSystem:
         self._pattern = Pattern(indptr, consensus.unknown.take(contact))
         self._ties = consensus.is_copy.take(contact).nonzero()[0]  # the entries in copies' columns
         self._tie_contact = contact[self._ties]
-        self._tie_row = indptr.searchsorted(self._ties, side="right") - 1
+        # For each of those entries' four numbers, its row and its column as scalars.
+        tie_row = indptr.searchsorted(self._ties, side="right") - 1
+        self._tie_rows = (2 * tie_row[:, None] + (0, 0, 1, 1)).ravel()
+        self._tie_columns = (2 * self._tie_contact[:, None] + (0, 1, 0, 1)).ravel()
         self._values = np.empty((before, 2, 2))
         self._solver = (_Iterative if options.linear_solver == "cg" else PartialLU)(self._pattern)
 
@@ -66,13 +69,10 @@ class CondensedSystem:
             self._solver.factorize(values)
             self._follows = free | ~self._consensus.is_copy[:, None]
         residual = np.concatenate([report.residual for report in reports])
-        pushed = self._tie_blocks * gap.take(self._tie_contact, axis=0)[:, None, :]
-        for side in (0, 1):
-            weights = pushed[:, side, 0] + pushed[:, side, 1]
-            residual[:, side] += np.bincount(self._tie_row, weights, len(residual))
-        step = (
-            gap - self._solver.solve(residual).take(self._consensus.unknown, axis=0) * self._follows
-        )
+        pushed = self._tie_blocks.ravel() * gap.take(self._tie_columns)
+        residual += np.bincount(self._tie_rows, pushed, residual.size).reshape(-1, 2)
+        owners = self._solver.solve(residual).take(self._consensus.unknown, axis=0)
+        step = gap + owners * self._follows
         return self._consensus.split(step), step
 
 
@@ -86,8 +86,8 @@ class _Iterative:
     def factorize(self, values: Floats) -> None:
         self._solver.factorize(values, self._no_damping)
 
-    def solve(self, right_side: Floats) -> Floats:
-        return -self._solver.solve(right_side) if len(right_side) else right_side
+    def solve(self, residual: Floats) -> Floats:
+        return self._solver.solve(residual) if len(residual) else residual
 
 
 class FullSystem:
@@ -112,7 +112,9 @@ class FullSystem:
             pairs = zip(self._nodes, self._spans, strict=True)
             self._node = np.concatenate([nodes + span.start for nodes, span in pairs])
             self._constraints = self._consensus_matrix(free, 2 * sum(sizes))
-            self._factors = superlu(hessian + self._mu * self._constraints.T @ self._constraints, definite=True)
+            self._factors = superlu(
+                hessian + self._mu * self._constraints.T @ self._constraints, definite=True
+            )
         for region, size in enumerate(sizes):
             if size != self._sizes[region]:
                 raise self._team.violation(region, "its gradient does not fit its Hessian")

@@ -85,7 +85,9 @@ def seated(channel: Channel, assignment: Assignment) -> Iterator[None]:
     channel.patience = Patience(spin=not crowded)
     if crowded and sys.platform == "linux":
         with suppress(OSError):  # a sandbox may forbid it, which costs only time
-            channel.patience = Doorbell(assignment.job, channel.comm.rank, assignment.cores.tolist())
+            channel.patience = Doorbell(
+                assignment.job, channel.comm.rank, assignment.cores.tolist()
+            )
     try:
         yield
     finally:

@@ -8,6 +8,12 @@ from common.sparse.pattern cimport Pattern
 
 import numpy as np
 
+from agents.case import Branch
+
+cdef Py_ssize_t FROM_BUS = Branch.FROM_BUS, TO_BUS = Branch.TO_BUS, STATUS = Branch.STATUS
+cdef Py_ssize_t R = Branch.R, X = Branch.X, B = Branch.B
+cdef Py_ssize_t RATIO = Branch.RATIO, ANGLE_DEG = Branch.ANGLE_DEG
+
 
 cdef class BusIndex:
     """Finds rows by bus number, through a hash table with open addressing."""
@@ -41,6 +47,43 @@ cdef class BusIndex:
             for j in range(numbers.shape[1]):
                 rows[i, j] = self.rows[self.slot(numbers[i, j])]
         return found
+
+
+def select_lines(
+    BusIndex index not None,
+    const double[:, ::1] branch,
+    const unsigned char[::1] live,
+    double rebase,
+    const int[:, ::1] tie_ends,
+    const double[:, ::1] tie_parameters,
+):
+    """The rows of the branches in service, and the ends and parameters of those and then the ties.
+
+    `live` is per bus, and `rebase` is the new base power over the branch table's.
+    """
+    cdef Py_ssize_t ties = tie_ends.shape[0], row, line = 0
+    if branch.shape[1] <= STATUS or live.shape[0] != index.numbers.shape[0]:
+        raise ValueError("the tables do not fit")
+    rows = np.empty(branch.shape[0], np.int64)
+    ends = np.empty((branch.shape[0] + ties, 2), np.int32)
+    parameters = np.empty((branch.shape[0] + ties, 5))
+    cdef int64_t[::1] kept = rows
+    cdef int[:, ::1] end = ends
+    cdef double[:, ::1] out = parameters
+    cdef int near, far
+    for row in range(branch.shape[0]):
+        near = index.rows[index.slot(branch[row, FROM_BUS])]
+        far = index.rows[index.slot(branch[row, TO_BUS])]
+        if near < 0 or far < 0:
+            raise ValueError("a branch ends at an unknown bus")
+        if branch[row, STATUS] != 0 and live[near] and live[far]:
+            kept[line], end[line, 0], end[line, 1] = row, near, far
+            out[line, 0], out[line, 1] = branch[row, R] * rebase, branch[row, X] * rebase
+            out[line, 2] = branch[row, B] / rebase
+            out[line, 3], out[line, 4] = branch[row, RATIO], branch[row, ANGLE_DEG]
+            line += 1
+    end[line : line + ties], out[line : line + ties] = tie_ends, tie_parameters
+    return rows[:line], ends[: line + ties], parameters[: line + ties]
 
 
 def two_ports(const double[:, ::1] parameters):
@@ -81,7 +124,7 @@ def assemble(
     const double complex[:, :, ::1] lines,
     const double complex[::1] shunts,
 ):
-    """Add up the two-ports of lines and the shunts of the first buses, as `link_pattern` placed them."""
+    """Add up the lines' two-ports, as `link_pattern` placed them, and the first buses' shunts."""
     if not ends.shape[0] == entries.shape[0] == lines.shape[0] or shunts.shape[0] > pattern.nodes:
         raise ValueError("the lines and shunts do not fit the pattern")
     admittance = np.zeros(pattern.entries, np.complex128)

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from common.arrays import Complexes, Floats
+from common.arrays import Complexes, Floats, Indices
 from common.sparse import Pattern
 
 class Equations:
@@ -11,4 +11,5 @@ class Equations:
     def evaluate(self, state: Floats, jacobian: Floats | None = None) -> Floats: ...
     def moved(self, state: Floats, step: Floats) -> Floats: ...
 
+def voltages_at(state: Floats, nodes: Indices) -> Floats: ...
 def measure(vector: Floats) -> tuple[float, int, float]: ...

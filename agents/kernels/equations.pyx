@@ -65,7 +65,7 @@ cdef class Equations:
         cdef const Bus* buses = self.buses(state)
         if jacobian is not None:
             self.pattern.check_values(jacobian)
-        residual = np.zeros((self.pattern.nodes, 2))
+        residual = np.empty((self.pattern.nodes, 2))
         cdef double[:, ::1] out = residual
         cdef Memory scratch = Memory()
         cdef Phasor* voltages = <Phasor*> scratch.take(self.pattern.nodes * sizeof(Phasor))
@@ -169,9 +169,23 @@ cdef kernel balance(
                 * of(own.per_va, own.per_vm, own.per_va, own.per_vm)
                 - of(types[i] > PV, 0, 0, types[i] != PQ)
             )
+    for i in range(2 * equations.core, 2 * equations.pattern.nodes):
+        residual[i] = 0
     if jacobian:
         for e in range(start[equations.core], equations.pattern.entries):
             jacobian[e] = zero()
+
+
+def voltages_at(const double[:, ::1] state, const int[::1] nodes):
+    """(θ, v) at some nodes."""
+    voltages = np.empty((nodes.shape[0], 2))
+    cdef double[:, ::1] out = voltages
+    cdef Py_ssize_t i
+    for i in range(nodes.shape[0]):
+        if not 0 <= nodes[i] < state.shape[0] or state.shape[1] != 4:
+            raise ValueError("the nodes do not fit the state")
+        out[i, 0], out[i, 1] = state[nodes[i], 0], state[nodes[i], 1]
+    return voltages
 
 
 def measure(const double[:, ::1] vector):

@@ -1,16 +1,48 @@
-"""New loads and generation for a solved region, which a profile brings at every step.
+"""From the bus and generator tables to bus types and to the known values of a state.
 
 A table of power has a row (pd, qd, pg) per core bus, in MW and MVAr.
 """
 
 from libc.math cimport isnan
-from libc.string cimport memcpy
+from libc.stdint cimport int64_t
 
 import numpy as np
 
-cdef enum:
-    PQ = 1
-    PV = 2
+from agents.case import Bus, BusType, Gen
+
+cdef int PQ = BusType.PQ, PV = BusType.PV, ISOLATED = BusType.ISOLATED
+cdef Py_ssize_t TYPE = Bus.TYPE, PD_MW = Bus.PD_MW, QD_MVAR = Bus.QD_MVAR
+cdef Py_ssize_t P_MW = Gen.P_MW, STATUS = Gen.STATUS
+
+
+def read_schedule(
+    const double[:, ::1] bus, const double[:, ::1] gen, const int[:] gen_node, Py_ssize_t nodes
+):
+    """The rows of the online generators, the type of each node, and the table of power.
+
+    A bus is PQ unless it is isolated or has a generator online.
+    """
+    cdef Py_ssize_t core = bus.shape[0], i, count = 0
+    if bus.shape[1] <= QD_MVAR or gen.shape[1] <= STATUS or gen.shape[0] != gen_node.shape[0]:
+        raise ValueError("the tables do not fit")
+    online, types = np.empty(gen.shape[0], np.int64), np.empty(max(nodes, core), np.int8)
+    power = np.empty((core, 3))
+    cdef int64_t[::1] rows = online
+    cdef signed char[::1] kind = types
+    cdef double[:, ::1] out = power
+    kind[core:] = PQ
+    for i in range(core):
+        kind[i] = ISOLATED if bus[i, TYPE] == ISOLATED else PQ
+        out[i, 0], out[i, 1], out[i, 2] = bus[i, PD_MW], bus[i, QD_MVAR], 0
+    for i in range(gen.shape[0]):
+        if not 0 <= gen_node[i] < core:
+            raise ValueError("a generator stands at an unknown bus")
+        if gen[i, STATUS] > 0 and kind[gen_node[i]] != ISOLATED:
+            kind[gen_node[i]] = <signed char> bus[gen_node[i], TYPE]
+            out[gen_node[i], 2] += gen[i, P_MW]
+            rows[count] = i
+            count += 1
+    return online[:count], types, power
 
 
 def scaled_power(
@@ -34,25 +66,25 @@ def scaled_power(
     return scaled
 
 
-def with_injections(
-    const double[:, ::1] state,
+def impose(
+    double[:, ::1] state,
     const signed char[::1] types,
     const double[:, ::1] power,
     const double[::1] qg_mvar,
     double base_mva,
+    bint unknown_too,
 ):
-    """A new state, with those injections set that each bus's type makes known."""
-    cdef Py_ssize_t core = power.shape[0], nodes = state.shape[0], i
-    if not (qg_mvar.shape[0] == core <= nodes == types.shape[0]) or (
+    """Write into a state the injections that each bus's type makes known, or all of them."""
+    cdef Py_ssize_t core = power.shape[0], i
+    if not (qg_mvar.shape[0] == core <= state.shape[0] == types.shape[0]) or (
         state.shape[1] != 4 or power.shape[1] != 3
     ):
         raise ValueError("the power does not fit the state")
-    result = np.empty((nodes, 4))
-    cdef double[:, ::1] out = result
-    memcpy(&out[0, 0], &state[0, 0], nodes * 4 * sizeof(double))
     for i in range(core):
-        if types[i] <= PV:
-            out[i, 2] = (power[i, 2] - power[i, 0]) / base_mva
-        if types[i] == PQ:
-            out[i, 3] = (qg_mvar[i] - power[i, 1]) / base_mva
-    return result
+        if types[i] == ISOLATED:
+            state[i, 0], state[i, 1], state[i, 2], state[i, 3] = 0, 1, 0, 0
+            continue
+        if unknown_too or types[i] <= PV:
+            state[i, 2] = (power[i, 2] - power[i, 0]) / base_mva
+        if unknown_too or types[i] == PQ:
+            state[i, 3] = (qg_mvar[i] - power[i, 1]) / base_mva

@@ -2,8 +2,8 @@
 
 With I the eliminated nodes and K the kept ones,
 
-    [A_II  A_IK] [x_I]   [b_I]                       S  = A_KK − A_KI A_II⁻¹ A_IK
-    [A_KI  A_KK] [x_K] = [b_K]   gives  S x_K = b̃,   b̃  = b_K − A_KI A_II⁻¹ b_I.
+    [A_II  A_IK] [x_I]     [r_I]                        S = A_KK − A_KI A_II⁻¹ A_IK
+    [A_KI  A_KK] [x_K] = − [r_K]   gives  S x_K = −r̃,   r̃ = r_K − A_KI A_II⁻¹ r_I.
 """
 
 from common.sparse.block cimport (
@@ -28,7 +28,7 @@ cdef class BlockLU:
     cdef block* lower
     cdef block* upper
     cdef block* pivot_inverse
-    cdef block* reduced  # L⁻¹ b, from `forward` for `backward`
+    cdef block* reduced  # L⁻¹ r, from `forward` for `backward`
     cdef int* panel  # how many rows of U, from this one on, end in the same columns
     cdef double growth
 
@@ -58,16 +58,16 @@ cdef class BlockLU:
         factorize_rows(self, <const block*> &values[0, 0, 0], row, <block*> &schur[0, 0, 0])
         return remainder if self.growth < GROWTH_LIMIT * GROWTH_LIMIT else None
 
-    def forward(self, const double[:, ::1] right_side):
-        """Eliminate from the right side b, and return b̃."""
-        self.plan.pattern.check_vector(right_side)
+    def forward(self, const double[:, ::1] residual):
+        """Eliminate from the residual r, and return r̃."""
+        self.plan.pattern.check_vector(residual)
         condensed = np.empty((self.plan.remainder.nodes, 2))
         cdef double[:, ::1] out = condensed
-        substitute_forward(self, &right_side[0, 0], &out[0, 0])
+        substitute_forward(self, &residual[0, 0], &out[0, 0])
         return condensed
 
     def backward(self, const double[:, ::1] kept):
-        """The whole of x, from x_K and the b that `forward` last saw."""
+        """The whole of x, from x_K and the r that `forward` last saw."""
         self.plan.remainder.check_vector(kept)
         solution = np.empty((self.plan.pattern.nodes, 2))
         cdef double[:, ::1] out = solution
@@ -120,8 +120,11 @@ cdef kernel factorize_rows(BlockLU lu, const block* values, block* row, block* s
                 row[k + t] = zero()
                 for j in range(t + 1, 4):
                     row[k + j] = less_product(row[k + j], factor, U[upper_start[k + t] + j - t - 1])
-            s0, s1, s2, s3 = straight(L[e]), straight(L[e + 1]), straight(L[e + 2]), straight(L[e + 3])
-            c0, c1, c2, c3 = crossed(L[e]), crossed(L[e + 1]), crossed(L[e + 2]), crossed(L[e + 3])
+            s0, c0 = straight(L[e]), crossed(L[e])
+            s1, c1 = straight(L[e + 1]), crossed(L[e + 1])
+            s2, c2 = straight(L[e + 2]), crossed(L[e + 2])
+            s3, c3 = straight(L[e + 3]), crossed(L[e + 3])
+            # Each row of U is one longer than the next, so these shifts line their columns up.
             t = upper_start[k + 4] - upper_start[k + 3]
             u3 = U
             u2 = u3 - t
@@ -150,7 +153,7 @@ cdef kernel factorize_rows(BlockLU lu, const block* values, block* row, block* s
     lu.growth = entry(squares, 0) + entry(squares, 1) + entry(squares, 2) + entry(squares, 3)
 
 
-cdef kernel substitute_forward(BlockLU lu, const double* right_side, double* condensed) noexcept:
+cdef kernel substitute_forward(BlockLU lu, const double* residual, double* condensed) noexcept:
     cdef const int* start = lu.plan.lower_start
     cdef const int* lower = lu.plan.lower
     cdef const block* L = lu.lower
@@ -161,7 +164,7 @@ cdef kernel substitute_forward(BlockLU lu, const double* right_side, double* con
         node, total = lu.plan.order[i], zero()
         for e in range(start[i], start[i + 1]):
             total += L[e] * y[lower[e]]
-        y[i] = vector(right_side[2 * node], right_side[2 * node + 1]) - row_sums(total)
+        y[i] = vector(residual[2 * node], residual[2 * node + 1]) - row_sums(total)
     for i in range(lu.plan.remainder.nodes):
         condensed[2 * i], condensed[2 * i + 1] = entry(y[pivots + i], 0), entry(y[pivots + i], 1)
 
@@ -181,6 +184,6 @@ cdef kernel substitute_backward(
             total = zero()
             for e in range(start[i], start[i + 1]):
                 total += U[e] * x[upper[e]]
-            x[i] = row_sums(lu.pivot_inverse[i] * (lu.reduced[i] - row_sums(total)))
+            x[i] = -row_sums(lu.pivot_inverse[i] * (lu.reduced[i] + row_sums(total)))
         node = lu.plan.order[i]
         solution[2 * node], solution[2 * node + 1] = entry(x[i], 0), entry(x[i], 1)

@@ -73,9 +73,9 @@ class PivotingLU:
         rows = np.repeat(np.arange(remainder.nodes), np.diff(remainder.indptr))
         return np.ascontiguousarray(blocks[rows, :, remainder.indices, :])
 
-    def forward(self, right_side: Floats) -> Floats:
-        """Eliminate from the right side."""
-        flat = right_side.ravel()
+    def forward(self, residual: Floats) -> Floats:
+        """Eliminate from the residual."""
+        flat = residual.ravel()
         self._inner_side = flat[self._inner]
         condensed: Floats = flat[self._kept] - self._lower @ self._factors.solve(self._inner_side)
         return condensed.reshape(-1, 2)
@@ -84,12 +84,12 @@ class PivotingLU:
         """The whole solution, from its kept part."""
         solution = np.empty(2 * self._plan.pattern.nodes)
         solution[self._kept] = kept.ravel()
-        solution[self._inner] = self._factors.solve(self._inner_side - self._upper @ kept.ravel())
+        solution[self._inner] = -self._factors.solve(self._inner_side + self._upper @ kept.ravel())
         return solution.reshape(-1, 2)
 
 
 class PartialLU:
-    """Eliminates all nodes of a pattern but the kept ones, for one matrix after another."""
+    """Eliminates from A x = −r all nodes but the kept ones, for one matrix after another."""
 
     def __init__(self, pattern: Pattern, kept: Indices | None = None) -> None:
         self._kept = np.empty(0, np.int32) if kept is None else kept
@@ -107,14 +107,14 @@ class PartialLU:
             return self._factors.factorize(values)
         return schur
 
-    def forward(self, right_side: Floats) -> Floats:
-        """The right side of the Schur complement's system."""
-        return self._factors.forward(right_side)
+    def forward(self, residual: Floats) -> Floats:
+        """The residual of the Schur complement's system."""
+        return self._factors.forward(residual)
 
     def backward(self, kept: Floats) -> Floats:
-        """The whole solution for the last right side, from its part on the kept nodes."""
+        """The whole solution for the last residual, from its part on the kept nodes."""
         return self._factors.backward(kept)
 
-    def solve(self, right_side: Floats) -> Floats:
-        """The solution, where no node is kept."""
-        return self._factors.backward(self._factors.forward(right_side))
+    def solve(self, residual: Floats) -> Floats:
+        """The x of A x = −r, where no node is kept."""
+        return self._factors.backward(self._factors.forward(residual))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agents.kernels.assessment import check_lines, check_voltages
-from agents.kernels.injections import scaled_power, with_injections
+from agents.kernels.injections import impose, scaled_power
 
 NODES, CORE, LINES = 12, 9, 30
 
@@ -22,7 +22,9 @@ def test_injections():
     net = np.column_stack([power[:, 2] - power[:, 0], qg_mvar - power[:, 1]]) / 100
     expected = state.copy()
     np.copyto(expected[:CORE, 2:], net, where=types[:CORE, None] <= (2, 1))
-    np.testing.assert_array_equal(with_injections(state, types, power, qg_mvar, 100), expected)
+    expected[: len(power)][types[: len(power)] == 4] = 0, 1, 0, 0
+    impose(state, types, power, qg_mvar, 100, False)
+    np.testing.assert_array_equal(state, expected)
 
 
 def test_voltages_and_lines():

@@ -47,7 +47,7 @@ def test_lu_matches_superlu(system):
     factors = BlockLU(Elimination(pattern))
     factors.factorize(2 * values)  # nothing of an earlier matrix may stay behind
     assert factors.factorize(values) is not None
-    solution = factors.backward(factors.forward(right_side))
+    solution = factors.backward(factors.forward(-right_side))
     expected = splu(to_scipy(pattern, values).tocsc()).solve(right_side.ravel())
     assert_allclose(solution.ravel(), expected, atol=1e-12)
 
@@ -66,7 +66,7 @@ def test_partial_lu_gives_the_dense_schur_complement(kind, system):
     through = dense[np.ix_(k, i)] @ np.linalg.inv(dense[np.ix_(i, i)])
     assert_allclose(schur, dense[np.ix_(k, k)] - through @ dense[np.ix_(i, k)], atol=1e-12)
     assert_allclose(factors.forward(right_side).ravel(), b[k] - through @ b[i], atol=1e-12)
-    solution = np.linalg.solve(dense, b).reshape(-1, 2)
+    solution = np.linalg.solve(dense, -b).reshape(-1, 2)
     assert_allclose(factors.backward(solution[kept]), solution, atol=1e-12)
 
 
@@ -97,7 +97,7 @@ def test_a_bad_pivot_falls_back_to_row_exchanges(pivot):
     factors, right_side = PartialLU(pattern), np.array([[1.0, 2], [3, 4]])
     factors.factorize(values)
     expected = np.linalg.solve(to_scipy(pattern, values).toarray(), right_side.ravel())
-    assert_allclose(factors.solve(right_side).ravel(), expected, rtol=0, atol=1e-14)
+    assert_allclose(factors.solve(-right_side).ravel(), expected, rtol=0, atol=1e-14)
 
 
 @pytest.mark.parametrize("value", [0, np.nan, np.inf])

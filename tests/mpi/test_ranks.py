@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 
 import launch
 from agents.result_file import read_result
+from common.mpi.crowding import ANY_CORE, share_cores
 from launch.placement import deal
 from launch.trial.audit_log import read_log
 from tests.mpi.launcher import finish, messages, mpirun, start
@@ -164,3 +165,8 @@ def test_agents_keep_an_audit_log_on_request(tmp_path, exchange, code):
         assert sum(each.size for each in records if each.sent) == region["bytes_to_coordinator"]
         assert records[-1].message == "Stop"
     assert mpirun(1, "audit", log).returncode == code
+
+
+def test_only_a_crowded_host_shares_out_its_cores():
+    hosts, usable = ["a"] * 4 + ["b"] * 2, [[0, 1]] * 6
+    assert share_cores(hosts, usable, [0, 9, 4, 3, 9, 9]) == [1, 0, 1, 1, ANY_CORE, ANY_CORE]
