@@ -20,6 +20,8 @@ from common.mpi.waiting import LONG_NAP_SECONDS, NAP_SECONDS, SPIN_SECONDS, Pati
 
 ANY_CORE = -1
 _ABSENT, _ASLEEP, _AWAKE = range(3)
+#: MPI may move its queues on by one packet per call, so a message can take several looks to show.
+_LOOKS_PER_RING = 4
 
 
 def usable_cores() -> list[int]:
@@ -56,6 +58,7 @@ class Doorbell(Patience):
         self._near = {each for each, core in enumerate(cores) if core != ANY_CORE}
         self._mates = [each for each in self._near if cores[each] == cores[rank] and each != rank]
         self._nap = LONG_NAP_SECONDS if len(self._near) == len(cores) else NAP_SECONDS
+        self._looks = 0
         with ExitStack() as undo:
             self._bell = undo.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
             self._bell.setblocking(False)
@@ -96,7 +99,9 @@ class Doorbell(Patience):
     def pause(self, waited: float, *, moving: bool = False) -> bool:
         """Return at once if the core is free, and otherwise sleep until rung."""
         board = self._board
-        if waited < SPIN_SECONDS and all(board[mate] != _AWAKE for mate in self._mates):
+        self._looks -= 1
+        free = waited < SPIN_SECONDS and all(board[mate] != _AWAKE for mate in self._mates)
+        if free or self._looks > 0:
             rung = self._ringing.poll(0)
         else:
             board[self._rank] = _ASLEEP
@@ -104,6 +109,7 @@ class Doorbell(Patience):
             board[self._rank] = _AWAKE
         if rung:
             self._bell.recv(1)
+            self._looks = _LOOKS_PER_RING
         return bool(rung)
 
     def wake(self, ranks: Iterable[int]) -> None:
