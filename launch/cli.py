@@ -6,10 +6,9 @@ for its arguments at a point where it can tell the other ranks of a mistake in t
 """
 
 import argparse
-import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from importlib import import_module
 from types import ModuleType
@@ -18,6 +17,7 @@ from typing import TYPE_CHECKING, NoReturn
 from common.errors import InputError, TieflowError, exit_code_of, printable
 from common.mpi.world import launched_as, launched_world
 from launch import process
+from launch.standard_output import guarded_output
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -53,22 +53,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     comm = None
     try:
+        if words[:1] == ["help"]:
+            words = [*words[1:], "--help"]
         name = words.pop(0) if words and words[0] in COMMANDS else None
         command = import_module(f"launch.commands.{name or 'solve'}")
         process.after_imports()
         parse = partial(_parse, command, name, words)
-        if hasattr(command, "run_on_ranks") and not {"-h", "--help", "--version"} & set(words):
-            comm = _start_mpi()
-            command.run_on_ranks(parse, comm)
-        elif (launched_as() or (0,))[0] == 0:
-            arguments = parse()
-            command.run(arguments)
+        asks_only = {"-h", "--help", "--version"} & set(words)
+        with guarded_output():
+            if hasattr(command, "run_on_ranks") and not asks_only:
+                comm = _start_mpi()
+                command.run_on_ranks(parse, comm)
+            elif (launched_as() or (0,))[0] == 0:
+                arguments = parse()
+                command.run(arguments)
         code = 0
     except KeyboardInterrupt:
         return _abort(comm, _INTERRUPTED)
-    except BrokenPipeError:  # as in `tieflow | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        code = 1
     except Exception as error:
         code = _report(error)
         if not isinstance(error, TieflowError) or error.needs_abort:
@@ -87,10 +88,11 @@ def _parse(command: ModuleType, name: str | None, words: list[str]) -> argparse.
     )
     if name is None:
         if words and not words[0].startswith("-"):
-            raise InputError(
-                f"There is no command {words[0]!r}. The commands are {', '.join(COMMANDS)}. "
+            advice = _suggestion(words[0], COMMANDS) or (
+                f" The commands are {', '.join(COMMANDS)}. "
                 f"To solve a grid: tieflow solve {words[0]}"
             )
+            raise InputError(f"There is no command {words[0]!r}.{advice}")
         parser.usage = "tieflow [COMMAND ...] [options]"
         parser.description = (
             "Distributed AC power flow. For a command, see tieflow COMMAND --help.\n"
@@ -99,7 +101,26 @@ def _parse(command: ModuleType, name: str | None, words: list[str]) -> argparse.
         parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
         words = ["mesh-10224", *words]
     command.configure(parser)
-    return parser.parse_args(words)
+    arguments, unknown = parser.parse_known_args(words)
+    if unknown:
+        flags = [flag for action in parser._actions for flag in action.option_strings]
+        advice = _suggestion(unknown[0].partition("=")[0], flags) if unknown[0][:1] == "-" else ""
+        if name is None and unknown[0] in COMMANDS:
+            advice = f" Put the command first: tieflow {unknown[0]} ..."
+        raise InputError(
+            f"Unrecognized arguments: {' '.join(unknown)}.{advice} See {parser.prog} --help."
+        )
+    return arguments
+
+
+def _suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that names what a misspelt or shortened word may stand for, or else nothing."""
+    from difflib import get_close_matches
+
+    word, known = word.lower(), list(known)
+    close = [each for each in known if len(word) > 3 and each.startswith(word)]
+    close = close or get_close_matches(word, known, n=1, cutoff=0.75)
+    return f" Did you mean {close[0]}?" if close else ""
 
 
 class _Version(argparse.Action):

@@ -8,10 +8,7 @@ from common.errors import printable
 from coordinator.progress import Progress
 from launch.grids import Grid
 from launch.job import Observer
-
-
-def _counted(count: int, thing: str, plural: str = "s") -> str:
-    return f"{count:,} {thing}{plural * (count != 1)}"
+from launch.report.wording import counted
 
 
 def _size(count: int) -> str:
@@ -41,7 +38,7 @@ class TextConsole(Observer):
     def opened(self, grid: Grid, ranks: int) -> None:
         """Say what is being solved."""
         counts = (len(grid.sizes), "region"), (len(grid.boundary), "tie"), (ranks, "rank")
-        _say(f"{grid.name}: {', '.join(_counted(*each) for each in counts)}")
+        _say(f"{grid.name}: {', '.join(counted(*each) for each in counts)}")
 
     def iterated(self, progress: Progress) -> None:
         """Print the iteration's line."""
@@ -62,12 +59,12 @@ class TextConsole(Observer):
 
 def _overview(summary: dict[str, Any]) -> list[str]:
     violations = (
-        _counted(summary["voltage_violations"], "bus voltage"),
-        _counted(summary["overloads"], "branch rating"),
-        _counted(summary["reactive_violations"], "reactive limit"),
+        counted(summary["voltage_violations"], "bus voltage"),
+        counted(summary["overloads"], "branch rating"),
+        counted(summary["reactive_violations"], "reactive limit"),
     )
     rows = {
-        "Size": f"{_counted(summary['buses'], 'bus', 'es')}, dimension {summary['dimension']:,}",
+        "Size": f"{counted(summary['buses'], 'bus', 'es')}, dimension {summary['dimension']:,}",
         "Voltage": f"{summary['vm_min']:.4f} to {summary['vm_max']:.4f} p.u.",
         "Losses": f"{summary['loss_mw']:,.3f} MW",
         "Violations": ", ".join(violations),
@@ -76,9 +73,9 @@ def _overview(summary: dict[str, Any]) -> list[str]:
         f"{_size(summary['bytes_to_agents'])} to the agents",
     }
     if summary["options"]["q_limits"]:
-        rows["Q limits"] = f"{_counted(summary['limited_buses'], 'PV bus', 'es')} turned PQ"
+        rows["Q limits"] = f"{counted(summary['limited_buses'], 'PV bus', 'es')} turned PQ"
     return [
-        f"Converged in {_counted(summary['iterations'], 'iteration')}, "
+        f"Converged in {counted(summary['iterations'], 'iteration')}, "
         f"to a mismatch of {summary['max_mismatch']:.1e} p.u.",
         *(f"  {label:12}{text}" for label, text in rows.items()),
     ]

@@ -17,11 +17,26 @@ from common.text import decode_text, read_bytes
 _MAX_CHAIN = 8
 _LOADING_COST = 1_000_000
 
+#: Formats in which users have grids, and that we do not read: what each is, and how to convert it.
+_OTHER_FORMATS = {
+    ".raw": ("a PSS/E file", "psse2mpc in MATPOWER"),
+    ".cdf": ("in the IEEE common data format", "cdf2mpc in MATPOWER"),
+    ".xlsx": ("a workbook", "to_mpc, if it is from pandapower"),
+}
+
 
 def read_case(path: Path) -> Case:
     """The checked case in a MATPOWER `.m` or `.mat` file."""
     try:
         return _read(path, Budget(), ())
+    except InputError:
+        if path.suffix.lower() not in _OTHER_FORMATS or not path.is_file():
+            raise
+        kind, converter = _OTHER_FORMATS[path.suffix.lower()]
+        raise InputError(
+            f"{path}: by its name this is {kind}, and tieflow reads only MATPOWER cases. "
+            f"Convert it to .m or .mat, for example with {converter}."
+        ) from None
     except MemoryError:
         raise InputError(
             f"{path}: there is not enough memory to read the file. "

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from common.errors import InputError
+from common.errors import InputError, printable
 from common.storage import refuse_existing
 from launch.export import TABLE_FILES, read_results, solved_case, write_tables
 from launch.grids.case_output import is_case_file, save_case
@@ -51,4 +51,4 @@ def _export_tables(source: Path, out: Path, overwrite: bool) -> None:
     for name in TABLE_FILES:
         refuse_existing(out / name, overwrite)
     write_tables(read_results(source), out)
-    print(f"Wrote {out}: {', '.join(TABLE_FILES)}.")
+    print(printable(f"Wrote {out}: {', '.join(TABLE_FILES)}."))

@@ -3,8 +3,10 @@
 import argparse
 from pathlib import Path
 
+from common.errors import printable
 from launch.grids import open_grid
 from launch.grids.folder import check_split_target, write_split_folder
+from launch.report.wording import counted
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,4 +24,5 @@ def run(arguments: argparse.Namespace) -> None:
     check_split_target(arguments.out, arguments.overwrite)
     grid = open_grid(arguments.grid, arguments.regions)
     write_split_folder(grid, arguments.out, arguments.overwrite)
-    print(f"Wrote {arguments.out}: {len(grid.sizes)} regions, {len(grid.boundary)} ties.")
+    counts = counted(len(grid.sizes), "region"), counted(len(grid.boundary), "tie")
+    print(printable(f"Wrote {arguments.out}: {', '.join(counts)}."))

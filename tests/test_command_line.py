@@ -1,0 +1,76 @@
+"""Slips at the command line, and standard output that goes away."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.mpi.launcher import LAUNCH, messages
+
+
+def run(line, cwd, stdout=subprocess.PIPE):
+    command = [*LAUNCH, *line.split()]
+    return subprocess.run(
+        command, stdout=stdout, stderr=subprocess.PIPE, text=True, timeout=120, cwd=cwd
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("slove case30", "Did you mean solve?"),
+        ("case30", "tieflow solve case30"),
+        ("solve case30 --qlimits", "Did you mean --q-limits?"),
+        ("solve case30 --max=3", "Did you mean --max-iterations?"),
+        ("--json solve case30", "Put the command first"),
+        ("solve grid.RAW", "psse2mpc"),
+        ("solve grid.xlsx", "reads only MATPOWER cases"),
+    ],
+)
+def test_a_slip_gets_advice(tmp_path, line, advice):
+    (tmp_path / "grid.RAW").write_text("0, 100.00, 33, 0, 1, 60.00 / PSS(R)E 33 RAW\n")
+    (tmp_path / "grid.xlsx").write_bytes(b"PK\x03\x04" + bytes(range(100)))
+    job = run(line, tmp_path)
+    (message,) = messages(job)
+    assert (job.returncode, job.stdout) == (2, "")
+    assert advice in message
+
+
+def test_help_is_a_command(tmp_path):
+    job = run("help split", tmp_path)
+    assert job.returncode == 0
+    assert job.stdout.startswith("usage: tieflow split")
+
+
+def test_counts_of_one_are_singular(tmp_path):
+    assert "1 region, 0 ties" in run("split case9 --regions 1 --out one", tmp_path).stdout
+    assert "33 buses, 1 generator, 37 branches" in run("merge case33bw --out a.m", tmp_path).stdout
+
+
+@pytest.mark.parametrize(
+    ("line", "written"),
+    [
+        ("solve case30", "summary.json"),
+        ("batch case30 --outages all --progress none", "summary.json"),
+        ("split case30", "boundary.h5"),
+    ],
+)
+def test_a_reader_that_leaves_costs_no_result(tmp_path, line, written):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "w") as pipe:
+        job = run(f"{line} --out results", tmp_path, pipe)
+    assert (job.returncode, job.stderr) == (0, "")
+    assert (tmp_path / "results" / written).exists()
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
+def test_output_to_a_full_disk_is_reported_once_the_results_are_stored(tmp_path):
+    with Path("/dev/full").open("w") as full:
+        job = run("solve case30 --out results", tmp_path, full)
+    (message,) = messages(job)
+    assert job.returncode == 2
+    assert "Cannot write to standard output" in message
+    assert json.loads((tmp_path / "results" / "summary.json").read_text())["converged"]
