@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml setup.py $(shell find agents common -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: demo test test-all lint benchmark clean
+.PHONY: demo test test-all test-openmpi lint benchmark clean
 
 demo: .venv/with-mpich
 	$(BIN)/mpirun -n 14 $(BIN)/python -m launch
@@ -13,6 +13,11 @@ test: .venv/with-dev
 
 test-all: .venv/with-dev
 	$(BIN)/python -m pytest -n 2 -m '' --timeout 900
+
+# The tests on real ranks again, with Debian's openmpi-bin in the place of the mpich wheel.
+test-openmpi: .venv/with-dev
+	TIEFLOW_MPIRUN=mpirun.openmpi MPI4PY_LIBMPI=libmpi.so.40 $(BIN)/python -m pytest -n 2 \
+		tests/mpi tests/batch/test_groups.py tests/trial/test_ranks.py
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .

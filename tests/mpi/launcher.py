@@ -8,19 +8,22 @@ from pathlib import Path
 
 import pytest
 
-#: Open MPI refuses root, and more ranks than cores, unless it is told. Other MPIs ignore these.
+#: Open MPI refuses root, and more ranks than cores, unless it is told, and is kept to this host.
 ENVIRONMENT = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_oob_tcp_if_include": "lo",
+    "OMPI_MCA_btl": "self,vader",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
 LAUNCH = (sys.executable, "-m", "launch")
 
 
 def launcher():
-    """The mpirun beside the interpreter, which the mpich wheel puts there, or else the site's."""
-    found = shutil.which("mpirun", path=Path(sys.executable).parent) or shutil.which("mpirun")
+    """TIEFLOW_MPIRUN, or the mpirun that the mpich wheel puts beside Python, or the site's."""
+    beside = shutil.which("mpirun", path=Path(sys.executable).parent)
+    found = os.environ.get("TIEFLOW_MPIRUN") or beside or shutil.which("mpirun")
     return found or pytest.skip("there is no mpirun")
 
 

@@ -1,6 +1,5 @@
 """Private folders under MPI, and ranks that die or freeze."""
 
-import os
 import re
 import shutil
 import signal
@@ -10,10 +9,9 @@ from pathlib import Path
 import pytest
 
 from common.storage import region_path
+from tests.mpi.launcher import launcher
 from tests.trial.parties import EXAMPLE, NAMES, PATIENCE, TIEFLOW, assert_right, tieflow, until
 
-MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
-pytestmark = pytest.mark.skipif(MPIRUN is None, reason="needs mpirun")
 needs_strace = pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")
 
 #: The command line, in a process that signals itself in its fourth round.
@@ -39,7 +37,7 @@ sys.exit(main(sys.argv[3:]))
 
 
 def job(*ranks):
-    return [MPIRUN, *[word for rank in ranks for word in (":", "-n", 1, *rank)][1:]]
+    return [launcher(), *[word for rank in ranks for word in (":", "-n", 1, *rank)][1:]]
 
 
 def traced(trace):
