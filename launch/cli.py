@@ -8,7 +8,8 @@ for its arguments at a point where it can tell the other ranks of a mistake in t
 import argparse
 import signal
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
 from types import ModuleType
@@ -56,13 +57,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         if words[:1] == ["help"]:
             words = [*words[1:], "--help"]
         name = words.pop(0) if words and words[0] in COMMANDS else None
-        command = import_module(f"launch.commands.{name or 'solve'}")
-        process.after_imports()
+        with _ctrl_c_kills_ranks():
+            command = import_module(f"launch.commands.{name or 'solve'}")
+            process.after_imports()
+            asks_only = {"-h", "--help", "--version"} & set(words)
+            on_ranks = hasattr(command, "run_on_ranks") and not asks_only
+            comm = _start_mpi() if on_ranks else None
         parse = partial(_parse, command, name, words)
-        asks_only = {"-h", "--help", "--version"} & set(words)
         with guarded_output():
-            if hasattr(command, "run_on_ranks") and not asks_only:
-                comm = _start_mpi()
+            if on_ranks:
                 command.run_on_ranks(parse, comm)
             elif (launched_as() or (0,))[0] == 0:
                 arguments = parse()
@@ -101,6 +104,9 @@ def _parse(command: ModuleType, name: str | None, words: list[str]) -> argparse.
         parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
         words = ["mesh-10224", *words]
     command.configure(parser)
+    for action in parser._actions:
+        if name is None and action.dest in ("grid", "regions"):  # which only `solve` lets one set
+            action.help = argparse.SUPPRESS
     arguments, unknown = parser.parse_known_args(words)
     if unknown:
         flags = [flag for action in parser._actions for flag in action.option_strings]
@@ -129,6 +135,22 @@ class _Version(argparse.Action):
 
         print("tieflow", version("tieflow"))
         parser.exit()
+
+
+@contextmanager
+def _ctrl_c_kills_ranks() -> Iterator[None]:
+    """While ranks start, let Ctrl-C kill them outright.
+
+    A rank inside MPI_Init runs no Python handler, and would wait there for those that have left.
+    """
+    if launched_as() is None or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _start_mpi() -> "Intracomm | None":

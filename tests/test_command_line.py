@@ -1,13 +1,14 @@
-"""Slips at the command line, and standard output that goes away."""
+"""Slips at the command line, Ctrl-C, and standard output that goes away."""
 
 import json
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
-from tests.mpi.launcher import LAUNCH, messages
+from tests.mpi.launcher import LAUNCH, finish, messages, start
 
 
 def run(line, cwd, stdout=subprocess.PIPE):
@@ -44,6 +45,11 @@ def test_help_is_a_command(tmp_path):
     assert job.stdout.startswith("usage: tieflow split")
 
 
+def test_the_general_help_offers_no_grid_without_a_command(tmp_path):
+    assert "GRID" not in run("--help", tmp_path).stdout
+    assert "GRID" in run("solve --help", tmp_path).stdout
+
+
 def test_counts_of_one_are_singular(tmp_path):
     assert "1 region, 0 ties" in run("split case9 --regions 1 --out one", tmp_path).stdout
     assert "33 buses, 1 generator, 37 branches" in run("merge case33bw --out a.m", tmp_path).stdout
@@ -74,3 +80,36 @@ def test_output_to_a_full_disk_is_reported_once_the_results_are_stored(tmp_path)
     assert job.returncode == 2
     assert "Cannot write to standard output" in message
     assert json.loads((tmp_path / "results" / "summary.json").read_text())["converged"]
+
+
+#: Both ranks get Ctrl-C, rank 0 inside MPI_Init and rank 1 before it gets there.
+INTERRUPTED_START = """
+import os, signal, sys, time
+from pathlib import Path
+from launch import cli
+
+def late_world():
+    if cli.launched_as()[0] == 0:
+        import mpi4py
+        mpi4py.rc.initialize = False
+        import mpi4py.MPI
+        Path("pid.tmp").write_text(str(os.getpid()))
+        Path("pid.tmp").rename("pid")
+        return world()
+    while not Path("pid").exists():
+        time.sleep(0.05)
+    time.sleep(1)
+    os.kill(int(Path("pid").read_text()), signal.SIGINT)
+    signal.raise_signal(signal.SIGINT)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+world, cli.launched_world = cli.launched_world, late_world
+sys.exit(cli.main(["solve", "case30"]))
+"""
+
+
+def test_ctrl_c_while_ranks_start_ends_the_job(tmp_path):
+    job = finish(start("-n", 2, sys.executable, "-c", INTERRUPTED_START, cwd=tmp_path), 60)
+    assert job.returncode != 0
+    assert (tmp_path / "pid").exists()
+    assert messages(job) == []
