@@ -81,12 +81,17 @@ class Aladin:
         return False
 
     def _warm_up(self) -> None:
-        start = self._steps.pending
+        steps = self._steps
+        start, mismatches = steps.pending, []
         for number, stage in enumerate(_WARM_UP):
-            progress = self._steps.local(stage, 0, mark=False, reuse=number > 0)
-            if progress.mismatch == math.inf or not self._steps.coupled():
-                self._steps.pending = start
+            mismatches.append(steps.local(stage, 0, mark=number == 1, reuse=number > 0).mismatch)
+            if mismatches[-1] == math.inf or not steps.coupled():
+                steps.pending = start
                 return
+        # The decoupled iterations diverge where lines are mostly resistive. If the last one is the
+        # worst, only the angles are kept.
+        if max(mismatches[-2:]) > max(mismatches[1:-2]):
+            steps.hold(Move.RETURN)
 
     def _settle(self, *, enforce_limits: bool) -> Settled:
         replies = self._team.ask_all(Settle(enforce_limits), Settled)
