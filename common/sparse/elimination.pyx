@@ -87,7 +87,10 @@ cdef class Elimination:
                 room += (<long> self.upper_start[k + 1] - self.upper_start[k]) ** 2
         for i in range(pivots, pivots + kept):
             room += start[self.order[i] + 1] - start[self.order[i]]
-        cdef int* found = <int*> scratch.take(min(room, <long> kept * kept) * sizeof(int))
+        room = min(room, <long> kept * kept)
+        if room >= 2**31:
+            raise MemoryError("the Schur complement is too large to index")
+        cdef int* found = <int*> scratch.take(room * sizeof(int))
         cdef int* seen = scratch.ints(kept, -1)
         cdef int count = 0
         indptr = np.zeros(kept + 1, np.int32)

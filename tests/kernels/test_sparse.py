@@ -139,3 +139,10 @@ def test_groups_match_scipy(nodes, links):
 def test_indices_out_of_range_are_refused(indptr, indices):
     with pytest.raises(ValueError, match="pattern"):
         Pattern(indptr, indices)
+
+
+def test_a_schur_complement_beyond_32_bit_indices_is_refused():
+    leaves = np.arange(1, 46_342, dtype=np.int32)  # 46,341² is the first square past 2³¹
+    star, _ = link_pattern(len(leaves) + 1, np.column_stack([0 * leaves, leaves]))
+    with pytest.raises(MemoryError, match="too large to index"):
+        Elimination(star, leaves)
