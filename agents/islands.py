@@ -18,9 +18,8 @@ class Groups:
         network = schedule.network
         self._label = label = network.groups(lines)
         reached = np.zeros(len(label), dtype=bool)
-        reached[label[schedule.types >= BusType.REFERENCE.value]] = (
-            True  # an isolated bus needs none
-        )
+        # An isolated bus needs no reference, so it counts as one.
+        reached[label[schedule.types >= BusType.REFERENCE.value]] = True
         contact_label = label[network.contacts]
         #: The fields of `Layout`.
         self.anchored: Flags = reached[contact_label]

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
@@ -72,12 +73,17 @@ class Options:
                 )
 
     @classmethod
-    def named(cls, values: dict[str, Any]) -> "Options":
-        """Options from a mapping whose keys may be wrong."""
+    def check_names(cls, given: Iterable[str]) -> None:
+        """Raise InputError for a name that is no option's."""
         names = [field.name for field in fields(cls)]
-        for name in values:
+        for name in given:
             if name not in names:
                 raise InputError(f"There is no option {name!r}. There are: {', '.join(names)}.")
+
+    @classmethod
+    def named(cls, values: dict[str, Any]) -> "Options":
+        """Options from a mapping whose keys may be wrong."""
+        cls.check_names(values)
         return cls(**values)
 
     @property

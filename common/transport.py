@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+import numpy as np
+
 from common.codec import Message, encoded_size
 from common.errors import ProtocolError, TieflowError
 from common.messages import Stop
@@ -41,6 +43,7 @@ class CoordinatorLink(Protocol):
         """Send each hosted agent's reply."""
 
 
+@np.errstate(all="ignore")  # an agent reports an overflow as a breakdown
 def serve(link: CoordinatorLink, agents: Sequence[Responder]) -> None:
     """Answer the coordinator until it stops the run. Raises the error of a run that failed."""
     while True:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
 
+import numpy as np
+
 from common.boundary import Boundary
 from common.errors import NotConvergedError, TieflowError
 from common.messages import (
@@ -60,6 +62,7 @@ def prepare(
     return consensus, Steps(team, consensus, layouts, options)
 
 
+@np.errstate(all="ignore")  # an overflow ends as divergence, which has its own message
 def coordinate(
     team: Team,
     boundary: Boundary,

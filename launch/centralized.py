@@ -57,6 +57,7 @@ class Centralized:
         ]
         self.run = self._by_region(run, agent.worst_row)
 
+    @np.errstate(all="ignore")  # the results of a run that diverged may overflow
     def _by_region(self, run: Run, worst_row: int) -> Run:
         """The run as if each region had reported, with all the time on the first one."""
         timed = run.digests[0]

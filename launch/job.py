@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -41,13 +42,14 @@ class Job:
     audit: Path | None = None  #: a folder for each agent's log of its messages
 
     def __post_init__(self) -> None:
-        if not self.timeout > 0:
+        Options.check_names(self.settings)
+        if not (isinstance(self.timeout, Real) and self.timeout > 0):
             raise InputError(f"--timeout must be a positive number of seconds, not {self.timeout}.")
 
     @property
     def options(self) -> Options:
         """The settings, with defaults for the rest."""
-        return Options.named(dict(self.settings))
+        return Options(**self.settings)
 
 
 #: Gives a rank's job. It is called where an error in it can still reach the other ranks.

@@ -10,7 +10,7 @@ from agents.network import Network
 from agents.region import Region
 from agents.results import RegionResult
 from common.arrays import Floats
-from common.errors import InputError
+from common.errors import InputError, NotConvergedError
 from common.options import Options
 from common.transport import AgentLinks, InProcess
 from coordinator.run import Run, coordinate, divergence
@@ -55,7 +55,9 @@ def host_agents(job: Job, loaders: Sequence[Callable[[], Region]]) -> list[Agent
             central = Centralized(open_grid(job.grid, job.regions), replace(options, tol=tol))
             if central.error is None:
                 return central
-        raise central.error or AssertionError
+        raise NotConvergedError(
+            f"--deviation needs the centralized solution, which was not found. {central.error}"
+        )
 
     def optimum(network: Network) -> Floats:
         state: Floats = solved_centrally().optimum(network)

@@ -77,6 +77,40 @@ def test_the_python_api_takes_a_communicator():
     assert job.stdout.strip() == str([(count, []), (count, ["R2"]), (count, ["R1", "R3"])])
 
 
+REPEATED = """
+import os
+from mpi4py import MPI
+import launch
+
+def state():
+    return os.sched_getaffinity(0), os.sched_getscheduler(0)
+
+world = MPI.COMM_WORLD
+os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])  # so that the host is crowded
+before, endings = state(), []
+for comm, options in [
+    (world.Split(0, -world.rank), {}),
+    (world, {"tolerance": 1} if world.rank == 1 else {}),
+    (world, {"max_iterations": 1}),
+    (world.Split(world.rank // 2), {}),
+]:
+    try:
+        endings.append(launch.solve("mesh-53", comm=comm, **options).converged)
+    except launch.TieflowError as error:
+        endings.append(error.exit_code)
+    endings.append(state() == before)
+everything = world.gather(endings)
+if world.rank == 0:
+    print(everything)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has these settings")
+def test_calls_on_any_communicator_leave_the_process_as_it_was():
+    job = finish(start("-n", 3, sys.executable, "-c", REPEATED))
+    assert job.stdout.strip() == str([[True, True, 2, True, 3, True, True, True]] * 3), job.stderr
+
+
 @pytest.fixture
 def study(tmp_path, small_cases):
     for name in ("north", "south"):

@@ -1,5 +1,7 @@
 """Where the paper's method fails, where nothing can succeed, and what only solving can refuse."""
 
+import json
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -63,10 +65,34 @@ def test_divergence_says_where_the_mismatch_is_largest(case, algorithm):
         launch.solve(case, algorithm=algorithm)
 
 
-def test_overflow_is_divergence(case):
-    case["bus"][5, Bus.PD_MW] = 1e200
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("options", [{}, {"model": "original"}, {"algorithm": "centralized"}])
+@pytest.mark.parametrize(
+    ("table", "place", "value"),
+    [
+        ("bus", (5, Bus.PD_MW), 1e200),
+        ("bus", (5, Bus.VM), 1e200),
+        ("branch", (0, [Branch.R, Branch.X]), 1e-200),
+    ],
+)
+def test_overflow_is_divergence(case, tmp_path, table, place, value, options):
+    case[table][place] = value
     with pytest.raises(launch.NotConvergedError):
-        launch.solve(case)
+        launch.solve(case, out=tmp_path, **options)
+    text = (tmp_path / "summary.json").read_text()
+    assert json.loads(text, parse_constant=pytest.fail)["converged"] is False
+
+
+def test_a_deviation_needs_a_centralized_solution(case):
+    case["bus"][5, Bus.PD_MW] = 5000
+    with pytest.raises(launch.NotConvergedError, match=r"^--deviation needs .* at bus 6 "):
+        launch.solve(case, deviation=True)
+
+
+@pytest.mark.parametrize("timeout", [None, "9", 0, np.nan])
+def test_a_timeout_is_a_positive_number(case, timeout):
+    with pytest.raises(launch.InputError, match="--timeout must be"):
+        launch.solve(case, timeout=timeout)
 
 
 def test_the_iteration_limit_holds():
@@ -109,6 +135,13 @@ def test_a_flat_start_crosses_a_transformer_with_a_vector_group(case):
     expected[3:] *= np.exp(-1j * np.radians(150))
     case["branch"][3, Branch.ANGLE_DEG] = 150
     assert_allclose(solved(case, start="flat").voltage, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("row", [10, 15, 19])
+def test_a_flat_start_copes_with_a_resistive_line(row):
+    case = tables("case14")
+    case["branch"][row, [Branch.R, Branch.X]] = 0.1, 0
+    assert_pypowers_answer(solved(case, regions=2, start="flat"), case)
 
 
 def test_an_island_across_regions_needs_a_reference_bus(case):
