@@ -123,6 +123,10 @@ class FullSystem:
         step = self._factors.solve(self._mu * pull - gradient).reshape(-1, 2)
         if not np.isfinite(step).all():
             raise SingularError
+        # The exact solution has no slack. What round-off leaves of it would hide from r(z).
+        copies = self._consensus.is_copy
+        owners = self._node[self._consensus.owner[copies]]
+        step[self._node[copies]] = gap[copies] + step[owners] * free[copies]
         return [step[span] for span in self._spans], step[self._node]
 
     def _hessian(self, region: int, report: FullReport) -> Any:

@@ -23,13 +23,13 @@ def run(*words, cwd):
 def test_the_installed_package_runs_the_demo(tmp_path, source):
     run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
     programs = tmp_path / "venv" / "bin"
-    requirement = f"tieflow[mpich] @ git+{ROOT.as_uri()}"
+    requirements = [f"git+{ROOT.as_uri()}", "mpich"]
     if source == "wheel":
         run("git", "clone", ROOT, "clone", cwd=tmp_path)
         run(programs / "pip", "install", "build", cwd=tmp_path)
         run(programs / "python", "-m", "build", "--outdir", "dist", "clone", cwd=tmp_path)
-        requirement = f"{next((tmp_path / 'dist').glob('*.whl'))}[mpich]"
-    run(programs / "pip", "install", requirement, cwd=tmp_path)
+        requirements = [f"{next((tmp_path / 'dist').glob('*.whl'))}[mpich]"]
+    run(programs / "pip", "install", *requirements, cwd=tmp_path)
     demo = run(programs / "mpirun", "-n", 14, programs / "python", "-m", "launch", cwd=tmp_path)
     assert "13 regions, 242 ties, 14 ranks" in demo
     assert "Converged in" in demo
