@@ -54,27 +54,40 @@ class Channel:
         parcels: dict[int, Parcel] = {}
         began, waiting = perf_counter(), set(ranks)
         while True:
-            for rank in list(waiting):
+            before = len(waiting)
+            for rank in self._worth_polling(waiting):
                 if (parcel := self.poll(rank)) is not None:
                     parcels[rank] = parcel
                     waiting.remove(rank)
             if not waiting:
                 return parcels
-            self._pause(began, waiting, timeout)
+            if len(waiting) == before:
+                self._pause(began, waiting, timeout)
+
+    def _worth_polling(self, ranks: set[int]) -> list[int]:
+        """One probe for any sender spares a probe for each."""
+        if len(ranks) > 1:
+            if not self.comm.Iprobe(self._any_source, self._tag, self._status):
+                return []
+            if self._status.source in ranks:
+                return [self._status.source]
+        return list(ranks)
 
     def poll(self, rank: int) -> Parcel | None:
         """The next list of messages from a rank, if one has begun to arrive."""
-        # A probe that finds nothing still moves MPI's queues on, so a second one may.
-        found = self.comm.Improbe(rank, self._tag, self._status) or self.comm.Improbe(
-            rank, self._tag, self._status
-        )
-        if found is None:
+        # A probe that finds nothing still moves MPI's queues on: first the acknowledgement of what
+        # this rank sent last, then the message, which the third probe finds.
+        for _ in range(3):
+            if (found := self.comm.Improbe(rank, self._tag, self._status)) is not None:
+                break
+        else:
             return None
         data = np.empty(self._status.count, dtype=np.uint8)
         request, sender, began = found.Irecv(data), self._status.source, perf_counter()
         while not request.Test():
             self.patience.wake([sender])
             self._pause(began, [sender], None, moving=True)
+        self.patience.found()
         return decode(data)
 
     def flush(self) -> None:

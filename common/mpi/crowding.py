@@ -21,7 +21,9 @@ from common.mpi.waiting import LONG_NAP_SECONDS, NAP_SECONDS, SPIN_SECONDS, Pati
 ANY_CORE = -1
 _ABSENT, _ASLEEP, _AWAKE = range(3)
 #: MPI may move its queues on by one packet per call, so a message can take several looks to show.
-_LOOKS_PER_RING = 4
+_LOOKS_PER_RING = 3
+#: How long to sleep with no ring unanswered.
+_SLEEP_SECONDS = 0.05
 
 
 def usable_cores() -> list[int]:
@@ -57,8 +59,8 @@ class Doorbell(Patience):
         self._name, self._rank = f"tieflow-{job}", rank
         self._near = {each for each, core in enumerate(cores) if core != ANY_CORE}
         self._mates = [each for each in self._near if cores[each] == cores[rank] and each != rank]
-        self._nap = LONG_NAP_SECONDS if len(self._near) == len(cores) else NAP_SECONDS
-        self._looks = 0
+        self._all_can_ring = len(self._near) == len(cores)
+        self._looks: int | None = None  # left before sleeping, while a ring lacks its message
         with ExitStack() as undo:
             self._bell = undo.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
             self._bell.setblocking(False)
@@ -99,18 +101,24 @@ class Doorbell(Patience):
     def pause(self, waited: float, *, moving: bool = False) -> bool:
         """Return at once if the core is free, and otherwise sleep until rung."""
         board = self._board
-        self._looks -= 1
-        free = waited < SPIN_SECONDS and all(board[mate] != _AWAKE for mate in self._mates)
-        if free or self._looks > 0:
+        if self._looks:
+            self._looks -= 1
+            return False
+        if waited < SPIN_SECONDS and all(board[mate] != _AWAKE for mate in self._mates):
             rung = self._ringing.poll(0)
         else:
+            nap = _SLEEP_SECONDS if self._looks is None else LONG_NAP_SECONDS
             board[self._rank] = _ASLEEP
-            rung = self._ringing.poll(1e3 * self._nap)
+            rung = self._ringing.poll(1e3 * (nap if self._all_can_ring else NAP_SECONDS))
             board[self._rank] = _AWAKE
         if rung:
             self._bell.recv(1)
             self._looks = _LOOKS_PER_RING
         return bool(rung)
+
+    def found(self) -> None:
+        """The last ring is answered."""
+        self._looks = None
 
     def wake(self, ranks: Iterable[int]) -> None:
         """Ring those that have a bell here; last the ones that may take this core."""

@@ -26,6 +26,9 @@ class Patience:
             time.sleep(min(max(NAP_SECONDS, waited / 50), LONG_NAP_SECONDS))
         return False
 
+    def found(self) -> None:
+        """Note that a message has come."""
+
     def wake(self, ranks: Iterable[int]) -> None:
         """Tell ranks that a message needs them."""
 
