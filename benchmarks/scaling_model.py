@@ -23,7 +23,7 @@ from runs import grids, hardware, print_table, run, solve
 from launch.placement import deal
 
 NODES = (14, 50, 100, 250, 1000)
-REPEATS = 5
+REPEATS = 3
 
 
 class Costs(NamedTuple):
