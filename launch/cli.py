@@ -8,6 +8,7 @@ for its arguments at a point where it can tell the other ranks of a mistake in t
 import argparse
 import signal
 import sys
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -39,6 +40,8 @@ COMMANDS = {
 }
 
 _INTERRUPTED = 130
+#: Seconds for the launcher to pass our message on. An abort drops what it has not read yet.
+_ABORT_GRACE = 1
 #: How long MPI may take to start or to close, in seconds. It waits for ever for a frozen rank.
 _MPI_WATCHDOG = 600, 60
 
@@ -182,5 +185,6 @@ def _report(error: Exception) -> int:
 def _abort(comm: "Intracomm | None", code: int) -> int:
     """End all ranks, where they cannot be told."""
     if comm is not None:
+        time.sleep(_ABORT_GRACE)
         comm.Abort(code)
     return code
