@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.case import Branch, Bus
-from agents.digest import LIMIT_MARGIN
+from agents.case import Branch
+from agents.digest import LIMIT_MARGIN, voltage_limits
 from agents.kernels.assessment import check_lines, check_voltages
 from agents.network import Network
 from common.arrays import Complexes, Floats
@@ -27,10 +27,7 @@ class Limits:
         self._network = network
         case, ties = network.region.case, network.region.ties
         self._buses = network.live.nonzero()[0].astype(np.int32)
-        lower, upper = case.bus[self._buses, Bus.VM_MIN], case.bus[self._buses, Bus.VM_MAX]
-        self._vm_limits = np.column_stack(
-            [lower - LIMIT_MARGIN, np.where(upper > 0, upper + LIMIT_MARGIN, np.inf)]
-        )
+        self._vm_limits = np.column_stack(voltage_limits(case.bus[self._buses]))
         rate_mva = np.concatenate(
             [case.branch[network.branch_rows, Branch.RATE_A], ties.rate_mva[network.tie_rows]]
         )

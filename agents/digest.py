@@ -13,10 +13,16 @@ from common.messages import Digest
 LIMIT_MARGIN = 1e-6
 
 
+def voltage_limits(bus: Floats) -> tuple[Floats, Floats]:
+    """The lowest and highest voltage that each row allows. An upper limit of 0 is none."""
+    lower, upper = bus[:, Bus.VM_MIN], bus[:, Bus.VM_MAX]
+    return lower - LIMIT_MARGIN, np.where(upper > 0, upper + LIMIT_MARGIN, np.inf)
+
+
 def voltage_violations(bus: Floats, vm: Floats) -> Flags:
-    """Which rows of a bus table are outside their limits. An upper limit of 0 is none."""
-    too_high = (vm > bus[:, Bus.VM_MAX] + LIMIT_MARGIN) & (bus[:, Bus.VM_MAX] > 0)
-    violations: Flags = too_high | (vm < bus[:, Bus.VM_MIN] - LIMIT_MARGIN)
+    """Which rows of a bus table are outside their limits."""
+    lower, upper = voltage_limits(bus)
+    violations: Flags = (vm < lower) | (vm > upper)
     return violations
 
 

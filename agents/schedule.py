@@ -101,11 +101,6 @@ class Schedule:
         node = int(np.argmin(np.isfinite(state[:, VA] + state[:, VM]) & (state[:, VM] > 0)))
         case, kind = self.network.region.case, self.types[node]
         opening = f"{case.place('bus', node)}: bus {self.bus[node, Bus.ID]:.0f}"
-        if kind != BusType.PQ and not 0 < state[node, VM] < np.inf:
-            return InputError(
-                f"{opening} has a generator whose voltage set point is {state[node, VM]:g}. "
-                "Give it a positive Vg."
-            )
         if kind == BusType.REFERENCE:
             return InputError(f"{opening} is a reference bus without an angle. Give it a Va.")
         return InputError(

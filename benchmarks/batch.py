@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from lightsim import MAX_ITERATIONS, Model
 from profiles import daily_factors, write_profile
-from runs import hardware, print_table, summary_of
+from runs import AGREEMENT, hardware, print_table, summary_of
 
 from agents.case import Bus
 from agents.formats import locate_case, read_case
@@ -27,7 +27,6 @@ from launch.grids import open_grid
 from launch.grids.csv_writer import write_csv
 
 GRID, SPLIT = "case9241pegase", "zone"
-AGREEMENT = 1e-6  # p.u.
 OUTAGE_STRIDE, HOURS = 8, 2190
 
 #: Solves all scenarios, and returns the seconds and a row of voltages each: zero if it has none.

@@ -10,6 +10,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+#: How far the voltages of two solvers may lie apart, in p.u.
+AGREEMENT = 1e-6
+
 #: Runs the command line, and then prints the rank's peak memory in kB.
 _WITH_MEMORY = (
     "import resource, sys; from launch.cli import main; code = main(); "

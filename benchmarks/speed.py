@@ -13,13 +13,12 @@ from time import perf_counter
 
 import numpy as np
 from lattice import write_lattice
-from runs import grids, hardware, print_table, run, solve
+from runs import AGREEMENT, grids, hardware, print_table, run, solve
 from warm import warm_seconds
 
 from launch.export import read_results
 from launch.grids import merge_regions, merged_rows, open_grid
 
-AGREEMENT = 1e-6  # p.u.
 PEERS = Path(__file__).with_name("peers.py")
 LOCAL_STEPS = ("regularized", "newton")
 

@@ -15,7 +15,7 @@ from time import perf_counter
 import numpy as np
 from lightsim import MAX_ITERATIONS, Model
 from profiles import daily_factors, write_profile
-from runs import run
+from runs import AGREEMENT, run
 
 from agents.schedule import VA, VM
 from common.transport import InProcess
@@ -27,7 +27,6 @@ from launch.batch.job import Batch
 from launch.grids import merge_regions, merged_rows, open_grid
 from launch.job import Job
 
-AGREEMENT = 1e-6  # p.u.
 HOURS, HOURS_PER_TURN = 96, 8
 #: The largest grids have no solution when all of their loads fall by a tenth.
 SWING = 0.02

@@ -8,11 +8,7 @@ from common.errors import printable
 from coordinator.progress import Progress
 from launch.grids import Grid
 from launch.job import Observer
-from launch.report.wording import counted
-
-
-def _size(count: int) -> str:
-    return f"{count / 1e6:,.1f} MB" if count >= 1e6 else f"{count / 1e3:,.1f} kB"
+from launch.report.wording import counted, data_size
 
 
 def _say(text: str) -> None:
@@ -69,8 +65,8 @@ def _overview(summary: dict[str, Any]) -> list[str]:
         "Losses": f"{summary['loss_mw']:,.3f} MW",
         "Violations": ", ".join(violations),
         "Time": f"{1e3 * summary['seconds']['solve']:,.1f} ms to solve",
-        "Sent": f"{_size(summary['bytes_to_coordinator'])} to the coordinator, "
-        f"{_size(summary['bytes_to_agents'])} to the agents",
+        "Sent": f"{data_size(summary['bytes_to_coordinator'])} to the coordinator, "
+        f"{data_size(summary['bytes_to_agents'])} to the agents",
     }
     if summary["options"]["q_limits"]:
         rows["Q limits"] = f"{counted(summary['limited_buses'], 'PV bus', 'es')} turned PQ"

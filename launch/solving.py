@@ -49,10 +49,10 @@ def host_agents(job: Job, loaders: Sequence[Callable[[], Region]]) -> list[Agent
 
         given = job.options
         options = Options("centralized", start=given.start, q_limits=given.q_limits, tol=given.tol)
-        # One more iteration than the tolerance asks for would be lost in round-off at times, so
-        # the tighter solve is tried first.
+        grid = open_grid(job.grid, job.regions)
+        # x* should be more accurate than the iterates, where round-off allows.
         for tol in (given.tol / 100, given.tol):
-            central = Centralized(open_grid(job.grid, job.regions), replace(options, tol=tol))
+            central = Centralized(grid, replace(options, tol=tol))
             if central.error is None:
                 return central
         raise NotConvergedError(
