@@ -12,3 +12,14 @@ Flags: TypeAlias = NDArray[np.bool_]
 Numbers: TypeAlias = NDArray[np.int64]
 #: Positions in arrays, as the kernels take them.
 Indices: TypeAlias = NDArray[np.int32]
+Bytes: TypeAlias = NDArray[np.uint8]
+
+#: What each holds. The inside of `NDArray[...]` differs between releases of NumPy.
+ELEMENT_TYPES: dict[object, type[np.generic]] = {
+    Floats: np.float64,
+    Complexes: np.complex128,
+    Flags: np.bool_,
+    Numbers: np.int64,
+    Indices: np.int32,
+    Bytes: np.uint8,
+}

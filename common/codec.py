@@ -11,6 +11,7 @@ from typing import Annotated, Any, TypeAlias, TypeVar, get_args, get_origin
 
 import numpy as np
 
+from common.arrays import ELEMENT_TYPES
 from common.errors import ProtocolError
 
 #: A NamedTuple that `message` has registered.
@@ -40,7 +41,7 @@ class _Format:
                 self.arrays.append((position, np.dtype(np.uint8), (), 1))
             elif hint not in _NUMBER_CODES:
                 array, row = get_args(hint) if get_origin(hint) is Annotated else (hint, ())
-                dtype = np.dtype(get_args(get_args(array)[1])[0]).newbyteorder("<")
+                dtype = np.dtype(ELEMENT_TYPES[array]).newbyteorder("<")
                 self.arrays.append((position, dtype, row, dtype.itemsize * math.prod(row)))
         self.header = struct.Struct(_OPENING.format + codes)
 

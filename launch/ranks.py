@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agents.region import Region
 from agents.region_file import read_region, region_from_bytes, region_to_bytes
+from common.arrays import Bytes
 from common.codec import Message, message
 from common.errors import InputError, TieflowError, error_for, exit_code_of
 from common.messages import Failed, Stop
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 class Part(NamedTuple):
     """One region of a whole grid, which rank 0 hands out and does not keep."""
 
-    data: NDArray[np.uint8]
+    data: Bytes
 
 
 def run_job(source: JobSource, comm: "Intracomm | None", observer: Observer) -> Result:
