@@ -16,6 +16,12 @@ _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 _WIDTHS = {"bus": len(Bus), "gen": len(Gen), "branch": len(Branch)}
 _VERSION_2_GEN_WIDTH = 21
 _NO_ANGLE_LIMITS_DEG = (-360.0, 360.0)
+#: The last columns of each table, which a power flow can do without, and what stands in for them.
+_OPTIONAL_COLUMNS: dict[str, dict[int, float]] = {
+    "bus": {Bus.VA_DEG: 0, Bus.BASE_KV: 0, Bus.ZONE: 1, Bus.VM_MAX: np.inf, Bus.VM_MIN: 0},
+    "gen": {Gen.P_MAX: np.inf, Gen.P_MIN: -np.inf},
+    "branch": dict(zip((Branch.ANGLE_MIN, Branch.ANGLE_MAX), _NO_ANGLE_LIMITS_DEG, strict=True)),
+}
 
 
 def case_from_dict(mapping: Mapping[str, Any]) -> Case:
@@ -28,16 +34,16 @@ def case_from_fields(
 ) -> Case:
     """The checked case that `fields` describe, in version 2 of MATPOWER's format."""
     _require_fields(fields, source)
-    bus, gen, branch = (_table(fields[name], name, source) for name in _WIDTHS)
+    lines = dict(lines or {})
+    bus, gen, branch = (
+        _completed(_table(fields[name], name, source), name, source, lines) for name in _WIDTHS
+    )
     others = {key: value for key, value in fields.items() if key not in _REQUIRED}
     extras = to_extras(others, source)
     if _is_version_1(extras.pop("version", None), gen):
         gen, branch = _upgrade(gen, branch)
-    if branch.shape[1] in (Branch.ANGLE_MIN, Branch.ANGLE_MAX):
-        missing = _NO_ANGLE_LIMITS_DEG[branch.shape[1] - Branch.ANGLE_MIN :]
-        branch = _insert_columns(branch, branch.shape[1], missing)
     base_mva = _base_mva(fields["baseMVA"], source)
-    case = Case(source, base_mva, bus, gen, branch, extras, dict(lines or {}))
+    case = Case(source, base_mva, bus, gen, branch, extras, lines)
     check_case(case)
     return case
 
@@ -108,6 +114,19 @@ def _table(value: Any, name: str, source: str) -> Floats:
             "as a shunt at its buses."
         )
     return np.array(table.real, dtype=np.float64, order="C")
+
+
+def _completed(table: Floats, name: str, source: str, lines: Mapping[str, Numbers]) -> Floats:
+    """`table` with the optional columns that it lacks."""
+    width, optional = table.shape[1], _OPTIONAL_COLUMNS[name]
+    if width < min(optional):
+        place = f"line {lines[name][0]}" if name in lines else f"{name} row 1"
+        raise InputError(
+            f"{source}, {place}: the {name} table has {width} columns and needs "
+            f"{min(optional):d}. Add the missing ones, in MATPOWER's order."
+        )
+    missing = tuple(value for column, value in optional.items() if column >= width)
+    return _insert_columns(table, width, missing) if missing else table
 
 
 def _numbers(value: Any) -> np.ndarray[Any, Any] | None:

@@ -1,6 +1,7 @@
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 
 from agents.formats import locate_case, read_case
@@ -35,9 +36,8 @@ def octave():
     if not shutil.which("octave-cli"):
         pytest.skip("Octave is not installed")
     root = locate_case("case9").parent.parent
-    folders = [
-        root / name for name in ("lib", "data", "mips/lib", "mp-opt-model/lib", "mptest/lib")
-    ]
+    names = ("lib", "lib/t", "data", "mips/lib", "mp-opt-model/lib", "mptest/lib")
+    folders = [root / name for name in names]
 
     def run(code, folder):
         paths = [f"--path={path}" for path in folders]
@@ -45,5 +45,24 @@ def octave():
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=900)
         assert done.returncode == 0, done.stderr
         return done.stdout
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def runpf(octave):
+    """Gives MATPOWER's complex voltages for each of some case files in one folder."""
+
+    def run(paths):
+        names = ", ".join(f"'{path.name}'" for path in paths)
+        octave(
+            f"for name = {{{names}}},"
+            "solved = runpf(name{1}, mpoption('verbose', 0, 'out.all', 0, 'pf.tol', 1e-10));"
+            "assert(solved.success == 1);"
+            "dlmwrite([name{1} '.csv'], solved.bus(:, 8:9), 'precision', 17); end",
+            paths[0].parent,
+        )
+        tables = [np.loadtxt(f"{path}.csv", delimiter=",") for path in paths]
+        return [vm * np.exp(1j * np.radians(va_deg)) for vm, va_deg in map(np.transpose, tables)]
 
     return run
