@@ -21,7 +21,7 @@ def grid(plain):
     [
         ("unknown_bus", "line 24: branch 5-66 uses bus 66"),
         ("zero_impedance", "line 23: branch 4-6 has zero impedance"),
-        ("unsupported_statement", "line 26: .*scale_load"),
+        ("unsupported_statement", "line 26: .*ext2int"),
     ],
 )
 def test_refused_small_cases(small_cases, name, message):

@@ -128,7 +128,7 @@ def test_a_loop_over_a_large_case_is_within_the_limits(read):
 @pytest.mark.parametrize(
     ("code", "cause"),
     [
-        ("mpc = scale_load(1.2, mpc);", "call to scale_load"),
+        ("mpc = ext2int(mpc);", "call to ext2int"),
         ("eval('mpc.baseMVA = 1');", "call to eval"),
         ("disp(evalc('mpc.baseMVA = 1'));", "call to evalc"),
         ("adjust_loads", "call to adjust_loads"),

@@ -48,7 +48,7 @@ def test_matpowers_answer(small_cases, case, way):
 REFUSALS = {
     "island_without_slack": r"line 9: the island of buses 4, 5 and 6 .* has no reference bus",
     "unknown_bus": r"line 24: .*bus 66",
-    "unsupported_statement": r"line 26: .*scale_load",
+    "unsupported_statement": r"line 26: .*ext2int",
     "zero_impedance": r"line 23: .*4-6.* zero impedance",
 }
 

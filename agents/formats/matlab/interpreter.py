@@ -177,6 +177,8 @@ class _Frame:
 
         from agents.formats.matlab.library import LIBRARY, call_library
 
+        if name == "scale_load" and len(arguments) > 1 and isinstance(arguments[1], str):
+            arguments = [arguments[0], *self._call("loadcase", arguments[1:2], 1), *arguments[2:]]
         if name in LIBRARY:
             return call_library(name, arguments, outputs, self._budget)
         if name == "loadcase" and len(arguments) == 1 and outputs <= 1:

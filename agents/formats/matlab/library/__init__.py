@@ -1,21 +1,31 @@
-"""The functions of MATLAB that a case file may call. None has an effect beyond its outputs."""
+"""The functions of MATLAB and MATPOWER that a case file may call. They only give outputs."""
 
 from functools import cache
 from inspect import signature
 
 from agents.formats.matlab.budget import CELL_COST, Budget
 from agents.formats.matlab.errors import unsupported
-from agents.formats.matlab.library import building, elementwise, queries, reductions, texts
+from agents.formats.matlab.library import (
+    building,
+    elementwise,
+    load_scaling,
+    queries,
+    reductions,
+    texts,
+    toggles,
+)
 from agents.formats.matlab.library.call import Call
 from agents.formats.matlab.values import Value, is_cell, settle, shape_of
 
 LIBRARY = (
     building.FUNCTIONS
     | elementwise.FUNCTIONS
+    | load_scaling.FUNCTIONS
     | queries.FUNCTIONS
     | queries.SHAPE_FUNCTIONS
     | reductions.FUNCTIONS
     | texts.FUNCTIONS
+    | toggles.FUNCTIONS
 )
 
 
