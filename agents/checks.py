@@ -46,7 +46,7 @@ def check_case(case: Case) -> None:
 def _check_sizes(case: Case) -> None:
     if not 0 < case.base_mva < np.inf:
         raise InputError(
-            f"{case.source}: baseMVA is {_spell(case.base_mva)}. "
+            f"{case.source}: baseMVA is {spell(case.base_mva)}. "
             "Give the base power as a positive number, such as 100."
         )
     if len(case.bus) == 0:
@@ -75,7 +75,7 @@ def _check_bus_numbers(case: Case) -> Numbers:
         "bus",
         ~valid,
         lambda row: (
-            f"{_spell(numbers[row])} is not a valid bus number. "
+            f"{spell(numbers[row])} is not a valid bus number. "
             f"Use whole numbers from 0 to {MAX_BUS_NUMBER:,}."
         ),
     )
@@ -101,7 +101,7 @@ def _check_buses(case: Case) -> None:
         "bus",
         ~np.logical_or.reduce([types == known for known in BusType]),
         lambda row: (
-            f"{_name(case, 'bus', row)} has type {_spell(types[row])}. "
+            f"{_name(case, 'bus', row)} has type {spell(types[row])}. "
             "Use 1 (PQ), 2 (PV), 3 (reference) or 4 (isolated)."
         ),
     )
@@ -119,7 +119,7 @@ def _bus_rows(case: Case, table: TableName, column: int, by_number: Numbers) -> 
         numbers[found] != wanted,
         lambda row: (
             f"{'a generator' if table == 'gen' else _name(case, table, row)} uses bus "
-            f"{_spell(wanted[row])}, which is not in the bus table. "
+            f"{spell(wanted[row])}, which is not in the bus table. "
             "Add the bus or correct the number."
         ),
     )
@@ -143,7 +143,7 @@ def _check_generators(case: Case, bus_rows: Numbers) -> None:
         "gen",
         (last[bus_rows] == np.arange(len(vm))) & ~((vm > 0) & (vm < np.inf)),
         lambda row: (
-            f"{_name(case, 'gen', row)} has Vg = {_spell(vm[row])}. "
+            f"{_name(case, 'gen', row)} has Vg = {spell(vm[row])}. "
             "Give its voltage set point in p.u., such as 1.0."
         ),
     )
@@ -160,7 +160,7 @@ def _check_branches(case: Case, from_rows: Numbers, to_rows: Numbers) -> None:
         "branch",
         closed & (case.branch[:, Branch.STATUS] != 1),
         lambda row: (
-            f"{_name(case, 'branch', row)} has status {_spell(case.branch[row, Branch.STATUS])}. "
+            f"{_name(case, 'branch', row)} has status {spell(case.branch[row, Branch.STATUS])}. "
             "Use 1 (in service) or 0 (out of service)."
         ),
     )
@@ -188,7 +188,7 @@ def _require_finite(
         position = int(np.argmin(finite[row]))
         column, label = list(columns.items())[position]
         return (
-            f"{_name(case, table, row)} has {label} = {_spell(values[row, position])} "
+            f"{_name(case, table, row)} has {label} = {spell(values[row, position])} "
             f"(column {column + 1}). Give a finite number."
         )
 
@@ -206,13 +206,13 @@ def _refuse(case: Case, table: TableName, faulty: Flags, describe: Callable[[int
 
 def _name(case: Case, table: TableName, row: int) -> str:
     if table == "bus":
-        return f"bus {_spell(case.bus[row, Bus.ID])}"
+        return f"bus {spell(case.bus[row, Bus.ID])}"
     if table == "gen":
-        return f"the generator at bus {_spell(case.gen[row, Gen.BUS])}"
+        return f"the generator at bus {spell(case.gen[row, Gen.BUS])}"
     ends = case.branch[row]
-    return f"branch {_spell(ends[Branch.FROM_BUS])}-{_spell(ends[Branch.TO_BUS])}"
+    return f"branch {spell(ends[Branch.FROM_BUS])}-{spell(ends[Branch.TO_BUS])}"
 
 
-def _spell(value: float) -> str:
+def spell(value: float) -> str:
     """A number as MATLAB users write it."""
     return repr(float(value)).removesuffix(".0").replace("nan", "NaN").replace("inf", "Inf")

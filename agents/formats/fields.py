@@ -8,12 +8,16 @@ import numpy as np
 
 from agents.case import Branch, Bus, Case, Extra, Gen
 from agents.checks import check_case
+from agents.formats.dc_lines import with_dc_lines
 from agents.formats.extras import to_extras
+from agents.formats.matlab.values import lines_of
 from common.arrays import Floats, Numbers
 from common.errors import InputError
 
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 _WIDTHS = {"bus": len(Bus), "gen": len(Gen), "branch": len(Branch)}
+#: The fields of `userfcn` that hold MATPOWER's callbacks.
+_STAGES = ("ext2int", "formulation", "int2ext", "printpf", "savecase")
 _VERSION_2_GEN_WIDTH = 21
 _NO_ANGLE_LIMITS_DEG = (-360.0, 360.0)
 #: The last columns of each table, which a power flow can do without, and what stands in for them.
@@ -26,13 +30,16 @@ _OPTIONAL_COLUMNS: dict[str, dict[int, float]] = {
 
 def case_from_dict(mapping: Mapping[str, Any]) -> Case:
     """The checked case in a PYPOWER-style dict, which shares no memory with it."""
-    return case_from_fields(mapping, "case dict")
+    return with_dc_lines(case_from_fields(mapping, "case dict"))
 
 
 def case_from_fields(
     fields: Mapping[str, Any], source: str, lines: Mapping[str, Numbers] | None = None
 ) -> Case:
-    """The checked case that `fields` describe, in version 2 of MATPOWER's format."""
+    """The checked case that `fields` describe, in version 2 of MATPOWER's format.
+
+    Another case file may still build on it, so its DC lines are left to `with_dc_lines`.
+    """
     _require_fields(fields, source)
     lines = dict(lines or {})
     bus, gen, branch = (
@@ -40,12 +47,21 @@ def case_from_fields(
     )
     others = {key: value for key, value in fields.items() if key not in _REQUIRED}
     extras = to_extras(others, source)
+    if isinstance(callbacks := extras.get("userfcn"), dict):
+        # What remains of a callback without its function would stop MATPOWER.
+        extras["userfcn"] = {key: item for key, item in callbacks.items() if key not in _STAGES}
     if _is_version_1(extras.pop("version", None), gen):
         gen, branch = _upgrade(gen, branch)
     base_mva = _base_mva(fields["baseMVA"], source)
     case = Case(source, base_mva, bus, gen, branch, extras, lines)
     check_case(case)
     return case
+
+
+def table_lines(fields: Mapping[str, Any]) -> dict[str, Numbers]:
+    """The line of each row, for the tables that were read from text and still know them."""
+    tables = {name: lines_of(fields[name]) for name in (*_WIDTHS, "dcline") if name in fields}
+    return {name: lines for name, lines in tables.items() if lines is not None}
 
 
 def choose_case(variables: Mapping[str, Any], source: str) -> Mapping[str, Any]:

@@ -6,6 +6,7 @@ Each format's module is imported when it is needed, since every rank pays for it
 from pathlib import Path
 
 from agents.case import Case
+from agents.formats.dc_lines import with_dc_lines
 from agents.formats.fields import fields_of
 from agents.formats.locate import find_case
 from agents.formats.matlab.budget import Budget
@@ -28,7 +29,7 @@ _OTHER_FORMATS = {
 def read_case(path: Path) -> Case:
     """The checked case in a MATPOWER `.m` or `.mat` file."""
     try:
-        return _read(path, Budget(), ())
+        return with_dc_lines(_read(path, Budget(), ()))
     except InputError:
         if path.suffix.lower() not in _OTHER_FORMATS or not path.is_file():
             raise

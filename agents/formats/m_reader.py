@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from agents.case import Case, Extra
-from agents.formats.fields import case_from_fields, choose_case, fields_of
+from agents.formats.fields import case_from_fields, choose_case, fields_of, table_lines
 from agents.formats.matlab.budget import Budget
 from agents.formats.matlab.errors import ScriptError
 from agents.formats.matlab.interpreter import run
-from agents.formats.matlab.values import CHARACTER, Value, lines_of, text_rows
-from common.arrays import Numbers
+from agents.formats.matlab.values import CHARACTER, Value, text_rows
 from common.errors import InputError
 
 #: The outputs of a case file in version 1 of the format, which has no struct.
@@ -34,9 +33,7 @@ def read_m(text: str, source: str, budget: Budget, load: Callable[[str], Case | 
         place = f"{source}, line {error.line}" if error.line else source
         raise InputError(f"{place}: {error}") from None
     fields = _returned_fields(outputs, variables, source)
-    tables = {name: lines_of(fields[name]) for name in ("bus", "gen", "branch") if name in fields}
-    lines: dict[str, Numbers] = {name: known for name, known in tables.items() if known is not None}
-    return case_from_fields(_to_plain(fields), source, lines)
+    return case_from_fields(_to_plain(fields), source, table_lines(fields))
 
 
 def _returned_fields(

@@ -1,11 +1,14 @@
-"""MATPOWER's `toggle_` functions, which mark an extension as on or off in `userfcn.status`."""
+"""MATPOWER's `toggle_` functions, which mark an extension as on or off in `userfcn.status`.
+
+An extension acts only when the case is solved, so what the file does after the call counts too.
+"""
 
 from agents.formats.matlab.errors import ScriptError
 from agents.formats.matlab.library.call import Call, Functions
 from agents.formats.matlab.values import Value, scalar
 
 #: Each extension, and the field that holds its data if it needs any.
-_EXTENSIONS = {"reserves": "reserves", "iflims": "if", "softlims": None}
+_EXTENSIONS = {"dcline": "dcline", "reserves": "reserves", "iflims": "if", "softlims": None}
 
 
 def _toggle(call: Call, case: Value, action: Value) -> Value:
