@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from agents.formats.extras import to_extras
 from agents.formats.matlab.values import lines_of
 from common.arrays import Floats, Numbers
 from common.errors import InputError
+from common.limits import MAX_ARRAY_ELEMENTS
 
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 _WIDTHS = {"bus": len(Bus), "gen": len(Gen), "branch": len(Branch)}
@@ -147,7 +149,7 @@ def _completed(table: Floats, name: str, source: str, lines: Mapping[str, Number
 
 def _numbers(value: Any) -> np.ndarray[Any, Any] | None:
     """`value` as an array of any numeric type, if it is one."""
-    if value is None:
+    if value is None or _is_vast_and_hollow(value):
         return None
     try:
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
@@ -156,6 +158,11 @@ def _numbers(value: Any) -> np.ndarray[Any, Any] | None:
     except (ValueError, TypeError, OverflowError, MemoryError):
         return None
     return array if array.dtype.kind in "biufc" else None
+
+
+def _is_vast_and_hollow(value: Any) -> bool:
+    """Whether `value` is a sparse matrix that claims far more elements than a table could have."""
+    return hasattr(value, "nnz") and prod(value.shape) > MAX_ARRAY_ELEMENTS + 100 * value.nnz
 
 
 def _explain_bad_table(value: Any, name: str, source: str) -> str:

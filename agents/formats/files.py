@@ -11,6 +11,7 @@ from agents.formats.fields import fields_of
 from agents.formats.locate import find_case
 from agents.formats.matlab.budget import Budget
 from agents.formats.matlab.errors import ScriptError
+from agents.formats.signatures import holds_variables
 from common.errors import InputError
 from common.text import decode_text, read_bytes
 
@@ -72,7 +73,7 @@ def _read(path: Path, budget: Budget, readers: tuple[Path, ...]) -> Case:
     """Read `path` for `readers`, the case files that build on it. All share one budget."""
     data = read_bytes(path)
     budget.allow_for(path.resolve(), len(data))
-    if path.suffix.lower() == ".mat" or _has_mat_header(data):
+    if holds_variables(data, path.suffix.lower()):
         from agents.formats.mat_file import read_mat
 
         return read_mat(data, str(path))
@@ -95,7 +96,3 @@ def _read(path: Path, budget: Budget, readers: tuple[Path, ...]) -> Case:
     text = decode_text(data, str(path))
     del data
     return read_m(text, str(path), budget, load)
-
-
-def _has_mat_header(data: bytes) -> bool:
-    return data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI")

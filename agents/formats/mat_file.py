@@ -1,24 +1,28 @@
-"""Reading and writing a case as a MAT-file."""
+"""Reading and writing a case as a MAT-file, and reading what Octave saves in its place."""
 
 from collections.abc import Mapping
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from agents.case import Case, Extra
-from agents.formats.fields import case_from_fields, choose_case
+from agents.formats.fields import case_from_fields, choose_case, table_lines
 from agents.formats.mat_limits import Allowance
 from agents.formats.mat_v5 import dump_v5, load_v5
+from agents.formats.signatures import GZIP, HDF5, OCTAVE_BINARY, is_octave_text
 from common.errors import InputError
+from common.limits import MAX_FILE_BYTES
 
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_CHUNK_BYTES = 2**20
 _V73_HEADER_BYTES = 512
 
 
 def read_mat(data: bytes, source: str) -> Case:
     """The checked case in a MAT-file: a struct of any name, or loose variables."""
-    return case_from_fields(choose_case(_load(data, source), source), source)
+    fields = choose_case(_load(data, source), source)
+    return case_from_fields(fields, source, table_lines(fields))
 
 
 def write_mat(fields: Mapping[str, Extra], path: Path) -> None:
@@ -27,15 +31,21 @@ def write_mat(fields: Mapping[str, Extra], path: Path) -> None:
 
 
 def _load(data: bytes, source: str) -> dict[str, Any]:
-    if data.startswith((b"# Created by Octave", b"# name:", b"Octave-1-", _HDF5_SIGNATURE)):
-        raise InputError(
-            f"{source}: this is not a MAT-file but one of Octave's own formats, or plain HDF5. "
-            "In Octave, save it with: save -v7 FILE.mat mpc"
-        )
     allowance = Allowance(source, len(data))
     try:
+        if data.startswith(GZIP):
+            data = _unzipped(data, source, allowance)
+        if data.startswith((OCTAVE_BINARY, HDF5)):
+            raise InputError(
+                f"{source}: this is not a MAT-file but Octave's binary format, or plain HDF5. "
+                "In Octave, load it and save it with: save -text FILE.mat mpc"
+            )
         with np.errstate(all="ignore"):
-            if data.startswith(_HDF5_SIGNATURE, _V73_HEADER_BYTES):
+            if is_octave_text(data):
+                from agents.formats.octave_text import load_octave_text
+
+                return load_octave_text(data, source, allowance)
+            if data.startswith(HDF5, _V73_HEADER_BYTES):
                 from agents.formats.mat_v73 import load_v73
 
                 return load_v73(data, allowance)
@@ -48,3 +58,19 @@ def _load(data: bytes, source: str) -> dict[str, Any]:
             f"{source}: this is not a MAT-file, or it is damaged ({cause}). "
             "Save it again in MATLAB or Octave with: save -v7 FILE.mat mpc"
         ) from None
+
+
+def _unzipped(data: bytes, source: str, allowance: Allowance) -> bytes:
+    import gzip
+
+    content = BytesIO()
+    with gzip.open(BytesIO(data)) as stream:
+        while chunk := stream.read(_CHUNK_BYTES):
+            allowance.spend(len(chunk) // 8)
+            if content.tell() + len(chunk) > MAX_FILE_BYTES:
+                raise InputError(
+                    f"{source}: unpacked, the file is over the limit of {MAX_FILE_BYTES:,} bytes. "
+                    "Split the grid into regions, with a file for each."
+                )
+            content.write(chunk)
+    return content.getvalue()

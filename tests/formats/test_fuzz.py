@@ -1,14 +1,16 @@
-"""Whatever a `.m` file holds, reading gives a case or an `InputError`, and no warning."""
+"""Whatever a text file holds, reading gives a case or an `InputError`, and no warning."""
 
 import random
 import re
 
 import pytest
 
+from agents.formats import read_case
 from agents.formats.matlab import budget
 from agents.formats.matlab.library import LIBRARY
 from common.errors import InputError
 from tests.formats.test_against_octave import SNIPPETS
+from tests.formats.test_octave_text import SAVED
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -90,4 +92,60 @@ def test_no_file_gives_a_traceback(read, two_areas, monkeypatch, files):
             error.add_note(text)
             raise
     assert all("grid.m" in message and "\n" not in message for message in messages)
+    assert 0.05 * files < len(messages) < 0.95 * files
+
+
+SAVED_WORDS = [
+    b"0",
+    b"1",
+    b"2",
+    b"-1",
+    b"0.5",
+    b"1e308",
+    b"9" * 9,
+    b"9" * 15,
+    b"NaN",
+    b"Inf",
+    b"\n",
+]
+SAVED_WORDS += [
+    b"",
+    b"#",
+    b"\0",
+    b"\xff",
+    b"(1,2)",
+    b"bus",
+    b"gen",
+    b"baseMVA",
+    b"version",
+    b"cell",
+]
+
+
+def damaged_save(rng, whole):
+    """Words or lines replaced by others of the same file, so that they often still make sense."""
+    by_line = rng.random() < 0.5
+    parts = whole.splitlines(keepends=True) if by_line else re.findall(rb"[\w.]+|.|\n", whole)
+    for _ in range(rng.randint(1, 3)):
+        start = rng.randrange(len(parts))
+        alike = [part for part in parts if part[:7] == parts[start][:7]] if by_line else SAVED_WORDS
+        parts[start] = rng.choice(rng.choice([alike, alike, parts, [b""]]))
+    return b"".join(parts)
+
+
+@pytest.mark.parametrize(
+    "files", [1000, pytest.param(100_000, marks=[pytest.mark.slow, pytest.mark.timeout(1200)])]
+)
+def test_no_file_in_octaves_text_format_gives_a_traceback(tmp_path, files):
+    rng, whole, path = random.Random(files), SAVED.read_bytes(), tmp_path / "grid.mat"
+    heading, body = whole.split(b"\n", 1)
+    messages = []
+    for _ in range(files):
+        path.write_bytes(heading + b"\n" + damaged_save(rng, body))
+        try:
+            read_case(path)
+        except InputError as error:
+            messages.append(str(error))
+    assert all("grid.mat" in message and "\n" not in message for message in messages)
+    assert not [message for message in messages if "not a MAT-file" in message]
     assert 0.05 * files < len(messages) < 0.95 * files

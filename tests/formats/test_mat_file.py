@@ -126,12 +126,6 @@ def test_scipy_reads_what_is_written(tmp_path, plain):
     assert mpc["user"]["x"].tolist() == [[1, 2], [3, 4]]
 
 
-def test_octaves_text_format_is_refused_with_the_remedy(tmp_path):
-    (tmp_path / "grid.mat").write_text("# Created by Octave 7.3.0\n# name: mpc\n")
-    with pytest.raises(InputError, match="save -v7"):
-        read_case(tmp_path / "grid.mat")
-
-
 def test_v73_loops_and_hollow_arrays_are_refused(tmp_path, fields):
     path = tmp_path / "grid.mat"
     save_v73(path, {"mpc": fields})
