@@ -6,7 +6,7 @@
 
 /* A cluster builds on one CPU and runs on another, so the loader picks each kernel's version. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute)
-#if __has_attribute(target_clones)
+#if __has_attribute(target_clones) && !defined(TIEFLOW_ONE_TARGET)  /* see setup.py */
 #define KERNEL __attribute__((target_clones("fma", "default")))
 #endif
 #endif
