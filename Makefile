@@ -1,42 +1,54 @@
-# Needs Python 3.11 or later and a C compiler. Everything else goes into .venv.
+# Needs Python 3.11 or later and a C compiler. Everything else goes into VENV.
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(shell find agents common -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: demo test test-all test-openmpi lint benchmark clean
+.PHONY: demo test test-all test-openmpi test-newest test-minimum lint benchmark clean
 
-demo: .venv/with-mpich
+demo: $(VENV)/with-mpich
 	$(BIN)/mpirun -n 14 $(BIN)/python -m launch
 
-test: .venv/with-dev
+test: $(VENV)/with-dev
 	$(BIN)/python -m pytest -n 2
 
-test-all: .venv/with-dev
+test-all: $(VENV)/with-dev
 	$(BIN)/python -m pytest -n 2 -m '' --timeout 900
 
 # The tests on real ranks again, with Debian's openmpi-bin in the place of the mpich wheel.
-test-openmpi: .venv/with-dev
+test-openmpi: $(VENV)/with-dev
 	TIEFLOW_MPIRUN=mpirun.openmpi MPI4PY_LIBMPI=libmpi.so.40 $(BIN)/python -m pytest -n 2 \
 		tests/mpi tests/batch/test_groups.py tests/trial/test_ranks.py
 
-lint: .venv/with-dev
+# The tests under the newest Python of pyenv, or of NEWEST_PYTHON, with the newest dependencies.
+NEWEST_PYTHON ?= $(shell ls -d $${PYENV_ROOT:-~/.pyenv}/versions/3.*[0-9]/bin/python3 | sort -V | tail -1)
+test-newest:
+	$(MAKE) test VENV=.venv-newest PYTHON=$(or $(NEWEST_PYTHON),$(error Set NEWEST_PYTHON))
+
+# The tests with the oldest dependencies that pyproject.toml allows. Those need Python 3.11 or 3.12.
+test-minimum:
+	$(PYTHON) -m venv .venv-minimum
+	$(PYTHON) .ci/minimum_versions.py > .venv-minimum/constraints.txt
+	$(MAKE) test VENV=.venv-minimum PIP_FLAGS='--constraint .venv-minimum/constraints.txt'
+
+lint: $(VENV)/with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: .venv/with-benchmark
+benchmark: $(VENV)/with-benchmark
 	$(BIN)/python benchmarks/speed.py
 
 clean:
-	rm -rf .venv build dist *.egg-info
+	rm -rf $(VENV) .venv-minimum .venv-newest build dist *.egg-info
 	find agents common -name '*.so' -delete
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
 # One stamp per extra of pyproject.toml.
-.venv/with-%: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[mpich,$*]'
+$(VENV)/with-%: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable '.[mpich,$*]'
 	$(BIN)/python -m compileall -q agents common coordinator launch
 	touch $@
