@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 from lightsim import MAX_ITERATIONS, Model
+from policies import DEFAULT_POLICY, POLICIES, solver_with
 from profiles import daily_factors, write_profile
 from runs import AGREEMENT, hardware, print_table, summary_of
 
@@ -29,8 +30,8 @@ from launch.grids.csv_writer import write_csv
 GRID, SPLIT = "case9241pegase", "zone"
 OUTAGE_STRIDE, HOURS = 8, 2190
 
-#: Solves all scenarios, and returns the seconds and a row of voltages each: zero if it has none.
-Peer = Callable[[], tuple[float, Complexes]]
+#: Solves some scenarios under a policy. Returns the seconds, and a row of voltages each or zeros.
+Peer = Callable[[str, slice], tuple[float, Complexes]]
 
 
 def batch(ranks: int, out: Path, *words: object) -> dict[str, Any]:
@@ -52,8 +53,9 @@ def outages(scratch: Path) -> tuple[tuple[object, ...], Peer]:
         scratch / "outages.csv", ("scenario", "branch"), [(n, n) for n in (rows + 1).tolist()]
     )
 
-    def peer() -> tuple[float, Complexes]:
-        analysis, ids = ContingencyAnalysisCPP(model.grid), model.branch_id[rows]
+    def peer(policy: str, chosen: slice) -> tuple[float, Complexes]:
+        analysis, ids = ContingencyAnalysisCPP(model.grid), model.branch_id[rows[chosen]]
+        analysis.set_algo_config(solver_with(policy).get_config())
         analysis.add_multiple_n1(ids.tolist())
         began = perf_counter()
         analysis.compute(model.base.copy(), MAX_ITERATIONS, model.tolerance_mva)
@@ -70,17 +72,18 @@ def profile(scratch: Path, hours: int = HOURS) -> tuple[tuple[object, ...], Peer
     case, names = read_case(locate_case(GRID)), open_grid(GRID, SPLIT).boundary.names
     factors = daily_factors(hours, len(names))
 
-    def peer() -> tuple[float, Complexes]:
-        model = Model(case)
+    def peer(policy: str, chosen: slice) -> tuple[float, Complexes]:
+        model, some = Model(case), factors[chosen]
         zone = np.array([names.index(f"zone-{each:.0f}") for each in case.bus[:, Bus.ZONE]])
-        of_gen, of_load = (factors.take(zone[at], axis=1) for at in (model.gen_bus, model.load_bus))
+        of_gen, of_load = (some.take(zone[at], axis=1) for at in (model.gen_bus, model.load_bus))
         powers = (
             of_gen * model.gen_p,
-            np.empty((hours, 0)),
+            np.empty((len(some), 0)),
             of_load * model.load_p,
             of_load * model.load_q,
         )
         series = TimeSeriesCPP(model.grid)
+        series.set_algo_config(solver_with(policy).get_config())
         began = perf_counter()
         series.compute_Vs(*powers, model.base.copy(), MAX_ITERATIONS, model.tolerance_mva)
         return perf_counter() - began, series.get_voltages().copy()
@@ -97,14 +100,30 @@ def check_agreement(out: Path, voltages: Complexes) -> None:
         sys.exit(f"The voltages differ by {apart.max():.1e} p.u. in row {apart.argmax() // 2 + 1}.")
 
 
+def by_speed(peer: Peer) -> list[str]:
+    """The policies, in the order of their times for the first hundred scenarios."""
+    seconds = {policy: min(peer(policy, slice(100))[0] for _ in range(2)) for policy in POLICIES}
+    return sorted(POLICIES, key=seconds.__getitem__)
+
+
+def best_policy(peer: Peer) -> str:
+    """The fastest that solves as many of all scenarios as the default does."""
+
+    def solved(policy: str) -> int:
+        return int(peer(policy, slice(None))[1].any(axis=1).sum())
+
+    wanted = solved(DEFAULT_POLICY)
+    return next(policy for policy in by_speed(peer) if solved(policy) >= wanted)
+
+
 def speed(repeats: int, scratch: Path) -> None:
     """Scenarios per second on one core, and two groups against one."""
     rows, out = [], scratch / "out"
     for kind in (outages, profile):
         words, peer = kind(scratch)
-        theirs, runs = [], {1: [], 2: []}
+        theirs, runs, policy = [], {1: [], 2: []}, best_policy(peer)
         for _ in range(repeats):
-            seconds, voltages = peer()
+            seconds, voltages = peer(policy, slice(None))
             theirs.append(seconds)
             for ranks, summaries in runs.items():
                 summaries.append(batch(ranks, out, *words))
@@ -115,13 +134,13 @@ def speed(repeats: int, scratch: Path) -> None:
         rows.append(
             [
                 f"{kind.__name__.capitalize()}, {count:,}",
-                f"{count / other:.0f}",
+                f"{count / other:.0f}, {policy}",
                 f"{count / one:.0f} (**{other / one:.2f}**)",
                 f"{count / two:.0f} (**{one / two:.2f}**)",
                 f"{whole[0]:.1f} / {whole[1]:.1f} s",
             ]
         )
-    ours = ["One group (≥ 1.0 × that)", "Two groups (≥ 1.7 × one)", "Whole job, one / two"]
+    ours = ["One core (ratio to that)", "Two groups (ratio to one)", "Whole job, one / two"]
     print_table(["Scenarios a second", "lightsim2grid", *ours], rows)
 
 

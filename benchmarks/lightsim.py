@@ -8,7 +8,7 @@ from agents.case import Branch, Bus, Case
 from common.arrays import Complexes, Floats, Numbers
 
 TOLERANCE = 1e-8  # p.u.
-MAX_ITERATIONS = 20
+MAX_ITERATIONS = 30
 
 
 class Model:

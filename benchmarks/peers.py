@@ -1,14 +1,17 @@
 """One timed solve by a centralized peer, in a process of its own.
 
-    python benchmarks/peers.py lightsim2grid|pypower TABLES.npz VOLTAGES.npy
+    python benchmarks/peers.py pypower|POLICY TABLES.npz VOLTAGES.npy
 
-The clock starts with the imports done and the tables in memory, and stops at the voltages.
+The clock starts with the imports done and the tables in memory, and stops at the voltages. A
+POLICY is one of lightsim2grid's, and takes for ever if it does not converge.
 """
 
 import sys
+from functools import partial
 from time import perf_counter
 
 import numpy as np
+from policies import POLICIES, solver_with
 from scipy.sparse import coo_matrix
 
 from agents.case import Branch, Bus, BusType, Gen
@@ -18,11 +21,10 @@ TOLERANCE = 1e-8
 
 
 def lightsim2grid_cold(
-    base_mva: float, bus: Floats, gen: Floats, branch: Floats
+    policy: str, base_mva: float, bus: Floats, gen: Floats, branch: Floats
 ) -> tuple[Complexes, float]:
     """Its fastest cold route: the bare solver, on an admittance matrix from NumPy and SciPy."""
-    from lightsim2grid.algorithm import NRSing_KLU
-
+    solver = solver_with(policy)
     began = perf_counter()
     count = len(bus)
     row_of = np.zeros(int(bus[:, Bus.ID].max()) + 1, dtype=np.int32)
@@ -53,11 +55,10 @@ def lightsim2grid_cold(
     )
     weights = (types == BusType.REFERENCE) / len(reference)
 
-    solver = NRSing_KLU()
     if not solver.solve(
         admittance, start, power / base_mva, reference, weights, pv, pq, 30, TOLERANCE
     ):
-        sys.exit("lightsim2grid did not converge")
+        return start, np.inf
     return solver.get_V().copy(), perf_counter() - began
 
 
@@ -89,7 +90,7 @@ def pypower_cold(
     return voltage, perf_counter() - began
 
 
-PEERS = {"lightsim2grid": lightsim2grid_cold, "pypower": pypower_cold}
+PEERS = {"pypower": pypower_cold} | {each: partial(lightsim2grid_cold, each) for each in POLICIES}
 
 if __name__ == "__main__":
     peer, tables_file, voltages_file = sys.argv[1:]

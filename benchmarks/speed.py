@@ -13,6 +13,7 @@ from time import perf_counter
 
 import numpy as np
 from lattice import write_lattice
+from policies import POLICIES
 from runs import AGREEMENT, grids, hardware, print_table, run, solve
 from warm import warm_seconds
 
@@ -24,7 +25,7 @@ LOCAL_STEPS = ("regularized", "newton")
 
 
 def cold(repeats: int, scratch: Path) -> None:
-    """From tables in memory to voltages; tieflow on 3 ranks."""
+    """From tables in memory to voltages; tieflow on 3 ranks, and in one process."""
     rows = []
     for title, (grid, split) in grids().items():
         opened = open_grid(grid, split)
@@ -36,10 +37,15 @@ def cold(repeats: int, scratch: Path) -> None:
         tables, stored, out = scratch / "tables.npz", scratch / "voltages.npy", scratch / title
         np.savez(tables, base_mva=case.base_mva, bus=case.bus, gen=case.gen, branch=case.branch)
         seconds, voltages, path = defaultdict(list), {}, []
+        trials = [
+            (float(run(PEERS, each, tables, stored).stdout), each) for each in [*POLICIES] * 3
+        ]
+        policy = min(trials)[1]
         for repeat in range(repeats):
-            for peer in ("lightsim2grid", "pypower"):
-                seconds[peer].append(float(run(PEERS, peer, tables, stored).stdout))
+            for peer, word in (("lightsim2grid", policy), ("pypower", "pypower")):
+                seconds[peer].append(float(run(PEERS, word, tables, stored).stdout))
                 voltages[peer] = np.load(stored)[order]
+            seconds["alone"].append(solve(1, grid, split)["seconds"]["solve"])
             for step in LOCAL_STEPS:
                 keep = [] if repeat else ["--out", out / step]
                 times = solve(3, grid, split, "--local-step", step, *keep)["seconds"]
@@ -55,13 +61,14 @@ def cold(repeats: int, scratch: Path) -> None:
             sys.exit(f"{title}: the voltages differ by {apart:.1e} p.u.")
         ms = {name: 1e3 * median(each) for name, each in seconds.items()}
         ours = [
-            f"{ms[step]:.1f} (**{ms[step] / ms['lightsim2grid']:.2f}**)" for step in LOCAL_STEPS
+            f"{ms[step]:.1f} (**{ms[step] / ms['lightsim2grid']:.2f}**)"
+            for step in ("alone", *LOCAL_STEPS)
         ]
-        peers = f"{ms['pypower']:.0f}", f"{ms['lightsim2grid']:.1f}"
+        peers = f"{ms['pypower']:.0f}", f"{ms['lightsim2grid']:.1f}, {policy}"
         rows.append(
             [title, len(regions), *peers, *ours, f"{1e3 * median(path):.1f}", f"{apart:.0e}"]
         )
-    header = ["PYPOWER", "lightsim2grid", "Default (≤ 1.0)", "`newton` (≤ 0.6)", "Critical path"]
+    header = ["PYPOWER", "lightsim2grid", "One core", "Two cores", "Two, `newton`", "Critical path"]
     print_table(["Cold, ms (ratio)", "Regions", *header, "Agree to, p.u."], rows)
 
 
@@ -70,12 +77,12 @@ def warm(repeats: int, scratch: Path) -> None:
     rows = []
     for title, choice in grids().items():
         runs = sorted(
-            (ours / theirs, theirs, ours)
-            for ours, theirs in (warm_seconds(*choice) for _ in range(min(repeats, 3)))
+            (ours / theirs, theirs, ours, policy)
+            for ours, theirs, policy in (warm_seconds(*choice) for _ in range(min(repeats, 3)))
         )
-        ratio, theirs, ours = runs[len(runs) // 2]
-        rows.append([title, f"{1e3 * theirs:.1f}", f"{1e3 * ours:.1f} (**{ratio:.2f}**)"])
-    print_table(["Warm, ms (ratio)", "lightsim2grid", "`none` (≤ 0.6)"], rows)
+        ratio, theirs, ours, policy = runs[len(runs) // 2]
+        rows.append([title, f"{1e3 * theirs:.1f}, {policy}", f"{1e3 * ours:.1f} (**{ratio:.2f}**)"])
+    print_table(["Warm, ms (ratio)", "lightsim2grid", "tieflow"], rows)
 
 
 def ranks(repeats: int, scratch: Path) -> None:

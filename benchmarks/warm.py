@@ -14,6 +14,7 @@ from time import perf_counter
 
 import numpy as np
 from lightsim import MAX_ITERATIONS, Model
+from policies import POLICIES, solver_with
 from profiles import daily_factors, write_profile
 from runs import AGREEMENT, run
 
@@ -32,13 +33,13 @@ HOURS, HOURS_PER_TURN = 96, 8
 SWING = 0.02
 
 
-def warm_seconds(grid: str, split: str | None) -> tuple[float, float]:
-    """The median seconds of tieflow and of lightsim2grid, for a GRID and a --regions value."""
-    ours, theirs = run(__file__, grid, *[split] * (split is not None)).stdout.split()
-    return float(ours), float(theirs)
+def warm_seconds(grid: str, split: str | None) -> tuple[float, float, str]:
+    """The median seconds of tieflow and of lightsim2grid, and the latter's best policy."""
+    ours, theirs, policy = run(__file__, grid, *[split] * (split is not None)).stdout.split(None, 2)
+    return float(ours), float(theirs), policy.strip()
 
 
-def _measure(grid: str, split: str | None = None) -> tuple[float, float]:
+def _measure(grid: str, split: str | None = None) -> tuple[float, float, str]:
     """In a fresh process, which is set up as that of the command line is."""
     process.after_imports()
     opened = open_grid(grid, split)
@@ -57,6 +58,8 @@ def _measure(grid: str, split: str | None = None) -> tuple[float, float]:
     owner = np.repeat(np.arange(len(rows)), list(map(len, rows)))[order.argsort()]
     peer = Model(merge_regions(regions))
     peer.grid.deactivate_result_computation()
+    policy = min(POLICIES, key=partial(_trial, peer, factors[:HOURS_PER_TURN, owner]))
+    peer.grid.set_ac_algo_config(solver_with(policy).get_config())
     voltages, ours, theirs = peer.base, [], []
     for first in range(0, HOURS, HOURS_PER_TURN):
         hours, states = range(first, first + HOURS_PER_TURN), []
@@ -79,7 +82,21 @@ def _measure(grid: str, split: str | None = None) -> tuple[float, float]:
             apart = np.abs(state[:, VM] * np.exp(1j * state[:, VA]) - voltages[order]).max()
             if not apart <= AGREEMENT:
                 sys.exit(f"{grid}: the voltages differ by {apart:.1e} p.u. in hour {hour}.")
-    return median(ours), median(theirs)
+    return median(ours), median(theirs), policy
+
+
+def _trial(peer: Model, factors: np.ndarray, policy: str) -> float:
+    """The median seconds of a few hours, which are infinite if one does not converge."""
+    peer.grid.set_ac_algo_config(solver_with(policy).get_config())
+    voltages, seconds = peer.base, []
+    for factor in factors:
+        _inject(peer, factor)
+        began = perf_counter()
+        voltages = peer.grid.ac_pf(voltages.copy(), MAX_ITERATIONS, peer.tolerance_mva)
+        seconds.append(perf_counter() - began)
+        if not len(voltages):
+            return np.inf
+    return median(seconds)
 
 
 def _inject(peer: Model, factor: np.ndarray) -> None:
