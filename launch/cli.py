@@ -17,7 +17,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, NoReturn
 
 from common.errors import InputError, TieflowError, exit_code_of, printable
-from common.mpi.world import launched_as, launched_world
+from common.mpi.world import ALONE, launched_as, launched_world
 from launch import process
 from launch.standard_output import guarded_output
 
@@ -70,9 +70,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         with guarded_output():
             if on_ranks:
                 command.run_on_ranks(parse, comm)
-            elif (launched_as() or (0,))[0] == 0:
+            elif (launched := launched_as()) is None or launched.rank == 0:
                 arguments = parse()
                 command.run(arguments)
+            elif not asks_only:
+                sys.stderr.write(
+                    f"Warning: Rank {launched.rank} has not run {name}, which it leaves to rank 0. "
+                    f"If each rank is to do work of its own, set {ALONE}=1.\n"
+                )
         code = 0
     except KeyboardInterrupt:
         return _abort(comm, _INTERRUPTED)
