@@ -10,6 +10,8 @@ from urllib.parse import quote, unquote
 from cryptography import x509
 from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric import ec, rsa
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
 from cryptography.hazmat.primitives.serialization import Encoding
 
@@ -21,6 +23,8 @@ KEY_FILE, CERTIFICATE_FILE, AUTHORITY_FILE = "key.pem", "certificate.pem", "ca.p
 #: The DNS name in the coordinator's certificate, wherever it listens. It is never looked up.
 COORDINATOR_NAME = "coordinator.tieflow.invalid"
 _REGION_URI = "urn:tieflow:region:"
+_CURVES = (ec.SECP256R1, ec.SECP384R1)
+_SIGNERS_CURVES = (*_CURVES, ec.SECP224R1, ec.SECP521R1)
 
 Certificates = Sequence[x509.Certificate]
 
@@ -86,7 +90,13 @@ def read_identity(folder: Path) -> Identity:
             f"and {AUTHORITY_FILE}; tieflow certify makes them."
         )
     key, chain = _read_key(folder / KEY_FILE), _read_certificates(folder / CERTIFICATE_FILE)
-    if chain[0].public_key() != key.public_key():
+    if not is_usable(key.public_key()):
+        raise InputError(
+            f"{folder / KEY_FILE} holds a kind of key that gRPC cannot use. Make one on P-256 or "
+            "P-384, or an RSA key, and get a certificate for it."
+        )
+    _check_signers(chain[1:], folder / CERTIFICATE_FILE)
+    if _public_key(chain[0]) != key.public_key():
         raise InputError(
             f"{folder / CERTIFICATE_FILE} was made for another key than {folder / KEY_FILE}. "
             "Use the certificate that was signed for this key's request."
@@ -106,6 +116,7 @@ def read_authority(path: Path) -> Certificates:
         )
     if not roots:
         raise InputError(f"{path} lacks a CA's root certificate. Add it, or name another file.")
+    _check_signers(certificates, path)
     _check_dates(max(roots, key=lambda root: root.not_valid_after_utc), path)
     return certificates
 
@@ -144,6 +155,29 @@ def _read_certificates(path: Path) -> Certificates:
         return x509.load_pem_x509_certificates(read_pem(path))
     except (ValueError, x509.InvalidVersion):
         raise InputError(f"{path} is not a certificate in PEM form. Copy it again.") from None
+
+
+def is_usable(key: object, *, signer: bool = False) -> bool:
+    """Whether gRPC's TLS takes a public key: that of a party, or that of a CA."""
+    if isinstance(key, ec.EllipticCurvePublicKey):
+        return isinstance(key.curve, _SIGNERS_CURVES if signer else _CURVES)
+    return isinstance(key, rsa.RSAPublicKey) or (signer and isinstance(key, Ed25519PublicKey))
+
+
+def _check_signers(certificates: Certificates, path: Path) -> None:
+    for certificate in certificates:
+        if not is_usable(_public_key(certificate), signer=True):
+            raise InputError(
+                f"{path}: the CA {certificate.subject.rfc4514_string()} has a kind of key that "
+                "gRPC cannot use. Take a CA whose key is RSA, Ed25519, P-256, P-384 or P-521."
+            )
+
+
+def _public_key(certificate: x509.Certificate) -> object:
+    try:
+        return certificate.public_key()
+    except (ValueError, UnsupportedAlgorithm):
+        return None
 
 
 def _check_dates(certificate: x509.Certificate, path: Path) -> None:

@@ -21,7 +21,6 @@ REQUEST_FILE = "request.pem"
 #: Certificates start this much in the past, since the parties' clocks differ.
 _CLOCK_SKEW = timedelta(hours=1)
 _COMMON_NAME_BYTES = 64
-_CURVES = (ec.SECP256R1, ec.SECP384R1)
 _MIN_RSA_BITS = 2048
 
 
@@ -56,10 +55,8 @@ def read_request(path: Path) -> tuple[str, CertificatePublicKeyTypes]:
         ) from None
     if name is None or not is_signed:
         raise InputError(f"{path} is damaged or names no single region. Ask for a new request.")
-    if not (
-        (isinstance(key, ec.EllipticCurvePublicKey) and isinstance(key.curve, _CURVES))
-        or (isinstance(key, rsa.RSAPublicKey) and key.key_size >= _MIN_RSA_BITS)
-    ):
+    is_weak = isinstance(key, rsa.RSAPublicKey) and key.key_size < _MIN_RSA_BITS
+    if is_weak or not credentials.is_usable(key):
         raise InputError(
             f"{path}: the key must be on P-256 or P-384, or RSA of {_MIN_RSA_BITS} bits or more. "
             "Ask for a new request."

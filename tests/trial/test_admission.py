@@ -309,3 +309,27 @@ def test_a_wrong_address_is_refused(text):
 @pytest.mark.parametrize("text", ["hub.example.org:7400", "127.0.0.1:1", "[::1]:65535"])
 def test_an_address_reads_back(text):
     assert str(parse_address(f" {text} ", "--connect")) == text
+
+
+@needs_openssl
+@pytest.mark.parametrize("kind", ["ed25519", "ec -pkeyopt ec_paramgen_curve:P-521"])
+def test_a_key_that_grpc_cannot_use_is_refused_at_once(files, tmp_path, capsys, kind):
+    keys = shutil.copytree(files.keys("north"), tmp_path / "keys")
+    words = f"req -x509 -newkey {kind} -nodes -subj /CN=north -keyout key.pem -out certificate.pem"
+    openssl(keys, *words.split())
+    for party in (
+        ("agent", files.region("north"), "--connect", "127.0.0.1:1"),
+        ("coordinator", files.boundary, "--listen", "127.0.0.1:0"),
+    ):
+        assert tieflow(*party, "--keys", keys, "--wait", 2) == 2
+        assert "key.pem holds a kind of key that gRPC cannot use" in capsys.readouterr().err
+
+
+@needs_openssl
+def test_and_so_is_such_a_ca(tmp_path):
+    for curve in ("P-521", "secp256k1"):
+        key = f"-newkey ec -pkeyopt ec_paramgen_curve:{curve} -nodes -keyout key.pem"
+        openssl(tmp_path, *f"req -x509 {key} -subj /CN=ours -out {curve}.pem".split())
+    assert len(read_authority(tmp_path / "P-521.pem")) == 1
+    with pytest.raises(InputError, match="CN=ours has a kind of key that gRPC cannot use"):
+        read_authority(tmp_path / "secp256k1.pem")
