@@ -13,9 +13,11 @@ from agents.digest import digest
 from agents.islands import Groups
 from agents.kernels.admittance import BusIndex
 from agents.network import Network
+from agents.notes import RegionNotes, divergence_at
+from agents.plausibility import is_solved, judge
 from agents.region import Region
 from agents.results import RegionResult
-from agents.schedule import VM, P, Schedule
+from agents.schedule import P, Schedule
 from agents.subproblem import Subproblem
 from common import messages
 from common.arrays import Floats
@@ -28,7 +30,7 @@ from common.errors import (
     error_for,
     exit_code_of,
 )
-from common.messages import COLLAPSED_VM, PROTOCOL_VERSION
+from common.messages import PROTOCOL_VERSION
 from common.options import Options, flag
 
 
@@ -38,6 +40,7 @@ class Agent:
     `load` gives the region when a run opens, and `store` takes its result. The coordinator's
     options hold, but must agree with `required`, the ones that this region's operator has set.
     `optimum` gives the state x* of a network, if the deviation from it is to be reported.
+    `secret` is false only for a region that the coordinator's process has read itself.
     """
 
     def __init__(
@@ -46,14 +49,19 @@ class Agent:
         store: Callable[[RegionResult], None] | None = None,
         required: Mapping[str, Any] | None = None,
         optimum: Callable[[Network], Floats] | None = None,
+        *,
+        secret: bool = True,
     ) -> None:
         self._load, self._store, self._optimum = load, store, optimum
-        self._required = required or {}
+        self._required, self._secret = required or {}, secret
+        self._kept: Floats | None = None
         self._failure: BaseException | None = None
         self._round_seconds: list[float] = []
         #: The requests that may come next, and the method that answers each.
         self.expected: dict[type[Any], Callable[[Any], Message]] = {messages.Hello: self._introduce}
         self.result: RegionResult | None = None
+        self.disclosed = False  #: the coordinator has the notes on the result
+        self.run_warnings: list[str] = []  #: the coordinator's, on the run as a whole
         self.worst_row = 0  #: of the bus with the largest mismatch in the closest iteration
 
     def respond(self, request: Message) -> Message:
@@ -89,6 +97,7 @@ class Agent:
         if stop.exit_code == 0:
             if self.result is None:
                 return self._failure or ProtocolError("The coordinator stopped without a result.")
+            self.run_warnings = stop.reason.splitlines()
             return None
         if stop.yours and self._failure is not None:
             return self._failure
@@ -97,11 +106,9 @@ class Agent:
             if 0 <= stop.island < len(contacts):
                 return self.groups.refusal(int(contacts[stop.island]), stop.reason)
             if stop.exit_code == NotConvergedError.exit_code and self.result is not None:
-                case, row = self.region.case, self.worst_row
-                return NotConvergedError(
-                    f"{stop.reason} It is at bus {case.bus[row, Bus.ID]:.0f} "
-                    f"({case.place('bus', row)})."
-                )
+                return divergence_at(self.region, self.worst_row, stop.reason)
+            if stop.exit_code == InputError.exit_code:
+                return InputError(f"{self.region.case.source}: {stop.reason}")
         return error_for(stop.exit_code, stop.reason, relayed=not stop.yours)
 
     def _introduce(self, hello: messages.Hello) -> messages.Introduction:
@@ -121,6 +128,7 @@ class Agent:
             ties.bus,
             ties.finite_parameters,
             ties.closed,
+            ties.finite_rate_mva,
             self._live,
         )
 
@@ -134,12 +142,14 @@ class Agent:
             options = Options.named(json.loads(hello.options))
         except (InputError, ValueError, TypeError, RecursionError) as error:
             raise ProtocolError("its options are malformed") from error
-        for name, value in self._required.items():
-            if getattr(options, name) != value:
-                raise RefusalError(
-                    f"{flag(name)} is {getattr(options, name)} for the coordinator and {value} "
-                    "for the agent. Give both the same."
-                )
+        differences = [
+            f"{flag(name)} is {getattr(options, name)} for the coordinator and {value} "
+            "for the agent. "
+            for name, value in self._required.items()
+            if getattr(options, name) != value
+        ]
+        if differences:
+            raise RefusalError(f"{''.join(differences)}Give both the same.")
         if options.exchange == "full" and "exchange" not in self._required:
             raise RefusalError(
                 "The coordinator asks for the full exchange, which reveals the region's grid. "
@@ -158,15 +168,15 @@ class Agent:
         self.groups = groups = Groups(schedule)
         if len(groups.stranded):
             raise groups.refusal(int(groups.stranded[0]))
-        problem.pose(
-            schedule, network.admittance, schedule.start(flat=self.options.start == "flat")
-        )
+        start = schedule.start(flat=self.options.start == "flat")
+        problem.pose(schedule, network.admittance, start, loose=True)
         if self._optimum is not None:
             problem.optimum = self._optimum(network)
         problem.phase_seconds[0] += thread_time() - began
         self.expected = {
             messages.Iterate: problem.iterate,
             messages.Settle: self._settle,
+            messages.Restart: self._restart,
             messages.Finish: self._finish,
         }
         return messages.Layout(
@@ -175,6 +185,8 @@ class Agent:
             network.copy_buses,
             groups.group,
             groups.anchored,
+            groups.idle_reference,
+            bool(network.live.any()),
             problem.voltages(problem.z),
             problem.exchange.indptr,
             problem.exchange.indices,
@@ -183,21 +195,34 @@ class Agent:
 
     def _settle(self, request: messages.Settle) -> messages.Settled:
         problem = self.problem
-        collapsed = bool(problem.z[:, VM].min() < COLLAPSED_VM)
+        if request.keep:
+            self._kept = problem.z
         if not (request.enforce_limits and self.options.q_limits):
-            return messages.Settled(False, collapsed)
+            return judge(problem, self.options.tol)
         state, schedule = problem.balanced(problem.z), problem.schedule
         limited = generators.enforce_limits(schedule, state[: problem.network.core, P:])
         if limited:
             schedule.impose(state)
-            problem.pose(schedule, problem.admittance, state)
-        return messages.Settled(limited, collapsed)
+            problem.pose(schedule, problem.admittance, state, closed=problem.closed)
+        return messages.Settled(limited, False, False, False, False)
+
+    def _restart(self, request: messages.Restart) -> messages.Restarted:
+        problem = self.problem
+        start = problem.schedule.start(flat=True) if request.flat else self._kept
+        if start is None:
+            raise ProtocolError("it returns to a solution that was not kept")
+        problem.pose(problem.schedule, problem.admittance, start, loose=True, closed=problem.closed)
+        return messages.Restarted(problem.voltages(start))
+
+    def _disclose(self, _: messages.Disclose) -> messages.Notes:
+        assert self.result is not None
+        self.disclosed = True
+        return RegionNotes(self.result).message()
 
     def _finish(self, request: messages.Finish) -> messages.Digest:
-        self.expected = {}
+        self.expected = {} if self._secret else {messages.Disclose: self._disclose}
         problem = self.problem
-        solved = problem.mismatches and problem.mismatches[-1][0] <= self.options.tol
-        if request.converged and not solved:
+        if request.converged and not is_solved(problem, self.options.tol):
             raise ProtocolError("it calls a run converged that is not")
         result = solution.region_result(problem, request.run, converged=request.converged)
         if self._store is not None:

@@ -38,8 +38,10 @@ class BatchAgent(Agent):
         scenarios: Callable[[], ScenarioList],
         archive: Callable[[Network], Archive],
         required: Mapping[str, Any] | None = None,
+        *,
+        secret: bool = True,
     ) -> None:
-        super().__init__(load, required=required)
+        super().__init__(load, required=required, secret=secret)
         self._open_list, self._open_archive = scenarios, archive
         self._findings: dict[int, Findings] = {}
 
@@ -54,9 +56,15 @@ class BatchAgent(Agent):
     def _prepare(self, request: messages.Prepare) -> messages.Layout:
         layout = super()._prepare(request)
         self.problem.timed = False
-        del self.expected[messages.Finish]
         self.expected[batch.Survey] = self._survey
         return layout
+
+    def _finish(self, request: messages.Finish) -> messages.Digest:
+        """Of the base case, after which the batch goes on."""
+        expected = self.expected
+        totals = super()._finish(request)
+        self.expected |= expected
+        return totals
 
     def _survey(self, _: batch.Survey) -> batch.Listing:
         listing, self._change = self._open_list()

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from agents.case import Bus, BusType, Gen
-from agents.generators import beyond_limits
-from agents.kernels.admittance import BusIndex
+from agents.case import Bus, BusType, Case, Gen
+from agents.generators import beyond
+from agents.notes import RegionNotes
 from agents.results import RegionResult
 from common.arrays import Flags, Floats
 from common.messages import Digest
 
+_DC_LINE_STATUS = 2
 #: By how much a voltage (p.u.) or a loading (as a fraction) may pass its limit uncounted.
 LIMIT_MARGIN = 1e-6
 
@@ -34,13 +35,11 @@ def digest(
     ours = result.region.ties.region[:, 0] == 0
     live = result.bus.type != BusType.ISOLATED
     vm = result.bus.vm[live]
-    online = case.gen[:, Gen.STATUS] > 0
-    gen = case.gen[online]
-    rows = BusIndex(case.bus[:, Bus.ID]).rows_of(gen[:, : Gen.BUS + 1])[:, 0]
-    below, above = beyond_limits(gen, result.bus.type[rows], result.gen.q_mvar[online])
+    notes = RegionNotes(result)
+    gen, rows = case.gen[notes.online], notes.at[notes.online]
+    below, above = beyond(result.gen.q_mvar[notes.online], gen[:, Gen.Q_MIN], gen[:, Gen.Q_MAX])
     turned = (case.bus[rows, Bus.TYPE] == BusType.PV) & (result.bus.type[rows] == BusType.PQ)
     loading = np.concatenate([branch.loading, tie.loading[ours]])
-    dc_lines = case.extras.get("dcline")
     return Digest(
         buses=len(vm),
         dimension=dimension,
@@ -55,7 +54,20 @@ def digest(
         reactive_violations=int(np.sum(below | above)),
         overloads=int(np.sum(loading > 1 + LIMIT_MARGIN)),
         limited_buses=len(set(rows[turned].tolist())),
-        dc_lines=len(dc_lines) if isinstance(dc_lines, np.ndarray) else 0,
+        dc_lines=_dc_lines_in_service(case),
+        reference_buses=len(notes.references),
+        reference_p_mw=sum((p_mw for _, p_mw, _ in notes.references), 0.0),
+        reference_q_mvar=sum((q_mvar for *_, q_mvar in notes.references), 0.0),
+        reference_violations=len(notes.reference_violations),
+        joined_references=len(notes.joined_references),
+        set_point_conflicts=len(notes.set_point_conflicts),
         phase_seconds=phase_seconds,
         round_seconds=round_seconds,
     )
+
+
+def _dc_lines_in_service(case: Case) -> int:
+    table = case.extras.get("dcline")
+    if not isinstance(table, np.ndarray):
+        return 0
+    return int(table[:, _DC_LINE_STATUS : _DC_LINE_STATUS + 1].all(axis=1).sum())

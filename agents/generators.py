@@ -8,9 +8,9 @@ import numpy as np
 
 from agents.case import BusType, Gen
 from agents.schedule import PD_MW, QD_MVAR, Schedule
-from common.arrays import Flags, Floats, Numbers
+from common.arrays import Flags, Floats
 
-#: By how much a reactive limit may be exceeded, in MVAr: MATPOWER's `opf.violation`.
+#: By how much a limit may be exceeded, in MVAr or MW: MATPOWER's `opf.violation`.
 _LIMIT_TOLERANCE = 5e-6
 
 
@@ -47,24 +47,21 @@ def reactive_output(schedule: Schedule, power: Floats) -> Floats:
     return np.where(schedule.types[node] == BusType.PQ, schedule.q_mvar, shared)
 
 
-def beyond_limits(gen: Floats, bus_types: Numbers, q_mvar: Floats) -> tuple[Flags, Flags]:
-    """Which rows of a generator table are below and which above their limits.
-
-    None at a reference bus is: where MATPOWER would move the slack, we leave it unlimited.
-    """
-    bound = bus_types < BusType.REFERENCE
-    return (
-        bound & (q_mvar < gen[:, Gen.Q_MIN] - _LIMIT_TOLERANCE),
-        bound & (q_mvar > gen[:, Gen.Q_MAX] + _LIMIT_TOLERANCE),
-    )
+def beyond(output: Floats, least: Floats, greatest: Floats) -> tuple[Flags, Flags]:
+    """Which outputs are below their limits, and which above."""
+    return output < least - _LIMIT_TOLERANCE, output > greatest + _LIMIT_TOLERANCE
 
 
 def enforce_limits(schedule: Schedule, power: Floats) -> bool:
-    """Fix all violators at their limits and turn their buses PQ, for good. True if any were."""
+    """Fix all violators at their limits and turn their buses PQ, for good. True if any were.
+
+    Where MATPOWER would move the slack, we leave a reference bus unlimited.
+    """
     gen, q_mvar = schedule.gen[schedule.online], reactive_output(schedule, power)
-    below, above = beyond_limits(gen, schedule.types[schedule.node].astype(np.int64), q_mvar)
+    below, above = beyond(q_mvar, gen[:, Gen.Q_MIN], gen[:, Gen.Q_MAX])
+    bound = schedule.types[schedule.node] != BusType.REFERENCE
     # Crossed limits can never be met, so a generator is fixed only once.
-    violating = (below | above) & ~schedule.limited
+    violating = (below | above) & bound & ~schedule.limited
     if not violating.any():
         return False
     limit = np.where(below, gen[:, Gen.Q_MIN], gen[:, Gen.Q_MAX])

@@ -4,10 +4,9 @@ import numpy as np
 
 from agents.case import Bus, BusType
 from agents.schedule import Schedule
-from common.arrays import Flags, Indices
+from common.arrays import Flags, Indices, Numbers
 from common.errors import InputError
-
-_BUSES_NAMED = 8
+from common.wording import listed
 
 
 class Groups:
@@ -30,24 +29,36 @@ class Groups:
         #: The nodes that reach neither a reference bus nor a tie.
         self.stranded = (~reached[label]).nonzero()[0]
 
+    @property
+    def idle_reference(self) -> Flags:
+        """The field of `Layout`."""
+        found = np.zeros(len(self._label), dtype=bool)
+        found[self._label[self._idle_references()]] = True
+        return found[self._label[self._schedule.network.contacts]]
+
+    def _idle_references(self) -> Numbers:
+        """The rows of the buses of type 3 that have no generator in service."""
+        bus, types = self._schedule.bus, self._schedule.types
+        marked = (bus[:, Bus.TYPE] == BusType.REFERENCE.value).nonzero()[0]
+        idle: Numbers = marked[types[marked] != BusType.REFERENCE.value]
+        return idle
+
     def refusal(self, node: int, beyond: str = "") -> InputError:
         """The message for the island around a node. `beyond` says where else it lies."""
         network = self._schedule.network
         case = network.region.case
         rows = (self._label[: network.core] == self._label[node]).nonzero()[0]
-        numbers = [f"{number:.0f}" for number in case.bus[rows[:_BUSES_NAMED], Bus.ID]]
-        if len(rows) > _BUSES_NAMED:
-            numbers.append(f"{len(rows) - _BUSES_NAMED} more")
-        buses = (
-            f"buses {', '.join(numbers[:-1])} and {numbers[-1]}"
-            if numbers[1:]
-            else f"bus {numbers[0]}"
-        )
+        numbers = [f"{number:.0f}" for number in case.bus[rows, Bus.ID]]
+        row = int(rows[0])
         advice = "Connect it, make one of its generator buses type 3, or mark its buses type 4."
-        marked = case.bus[rows[case.bus[rows, Bus.TYPE] == BusType.REFERENCE], Bus.ID]
-        if len(marked):
-            advice = f"Bus {marked[0]:.0f} is of type 3, but needs a generator in service."
+        if len(idle := np.intersect1d(rows, self._idle_references())):
+            row = int(idle[0])
+            advice = (
+                f"Bus {case.bus[row, Bus.ID]:.0f} is of type 3, but needs a generator in service. "
+                "Give it one, or make a bus that has one type 3."
+            )
         return InputError(
-            f"{case.place('bus', int(rows[0]))}: the island of {buses} in region "
-            f"{network.region.name}{beyond} has no reference bus. {advice}"
+            f"{case.place('bus', row)}: the island of bus{'es' * (len(rows) > 1)} "
+            f"{listed(numbers)} in region {network.region.name}{beyond} has no reference bus. "
+            f"{advice}"
         )

@@ -7,7 +7,7 @@ import numpy as np
 from agents.kernels.equations import measure
 from agents.models import Model
 from agents.network import Network
-from common.arrays import Floats
+from common.arrays import Flags, Floats
 from common.options import Options
 from common.sparse import ConjugateGradients, DampedLeastSquares, Elimination, PartialLU
 
@@ -17,8 +17,11 @@ _IDENTITY = np.eye(2)
 class LocalStep(Protocol):
     """A decoupled step."""
 
-    def factorize(self, jacobian: Floats) -> None:
-        """Take J(z), which it may overwrite, for this step and for those that reuse it."""
+    def factorize(self, jacobian: Floats, *, loose: bool) -> None:
+        """Take J(z), which it may overwrite, for this step and for those that reuse it.
+
+        `loose` says that z has no values for its unknown powers, so nothing is to hold them there.
+        """
 
     def take(self, z: Floats, residual: Floats, multipliers: Floats) -> tuple[Floats, float]:
         """From z, r(z) and Aᵀλ per contact: x and the dual residual ‖Σ(x − z)‖∞."""
@@ -38,14 +41,18 @@ class RegularizedStep:
         self._system = _least_squares(model, options)
         self._damping = np.full((model.pattern.nodes, 2), options.rho)
 
-    def factorize(self, jacobian: Floats) -> None:
+    def factorize(self, jacobian: Floats, *, loose: bool) -> None:
         """Take J(z)."""
-        self._system.factorize(jacobian, self._damping)
+        self._loose = loose
+        self._system.factorize(jacobian, self._damping * self._held() if loose else self._damping)
+
+    def _held(self) -> Flags:
+        return ~self._model.is_unknown_power()
 
     def take(self, z: Floats, residual: Floats, multipliers: Floats) -> tuple[Floats, float]:
         """x = z + p."""
         step = self._system.solve(residual)
-        return self._model.moved(z, step), measure(step)[0]
+        return self._model.moved(z, step), measure(step * self._held() if self._loose else step)[0]
 
 
 class NewtonStep:
@@ -57,7 +64,7 @@ class NewtonStep:
         # A copy has no equation. It gets p = 0.
         self._copy_diagonal = model.pattern.indptr[network.core : network.pattern.nodes]
 
-    def factorize(self, jacobian: Floats) -> None:
+    def factorize(self, jacobian: Floats, *, loose: bool) -> None:
         """Take J(z)."""
         jacobian[self._copy_diagonal] = _IDENTITY
         self._factors.factorize(jacobian)
@@ -79,13 +86,16 @@ class DecoupledProblem:
         self._system = _least_squares(model, options)
         self._jacobian = np.zeros((model.pattern.entries, 2, 2))
 
-    def factorize(self, jacobian: Floats) -> None:
+    def factorize(self, jacobian: Floats, *, loose: bool) -> None:
         """Nothing can be kept: each inner iteration has its own Jacobian."""
+        self._loose = loose
 
     def take(self, z: Floats, residual: Floats, multipliers: Floats) -> tuple[Floats, float]:
         """The minimizer x, to a hundredth of the tolerance or as far as round-off lets f fall."""
         model, options = self._model, self._options
         sigma = np.where(model.is_voltage(), options.sigma, 1.0)
+        if self._loose:
+            sigma *= ~model.is_unknown_power()
         weight = options.rho * sigma
         linear = np.zeros_like(weight)
         if len(multipliers):

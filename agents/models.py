@@ -39,6 +39,9 @@ class Model(Protocol):
     def is_voltage(self) -> Flags:
         """Per entry of a step, whether it is an angle or a magnitude rather than a power."""
 
+    def is_unknown_power(self) -> Flags:
+        """Per entry of a step, whether it is a power that its bus's type leaves open."""
+
 
 class ReducedModel:
     """Two variables per bus (25): those that its type leaves unknown."""
@@ -75,6 +78,10 @@ class ReducedModel:
     def is_voltage(self) -> Flags:
         """The first of a pair is θ or p, and the second v or q."""
         return UNKNOWN[:, :2].take(self._types, axis=0)
+
+    def is_unknown_power(self) -> Flags:
+        """All powers among the variables are."""
+        return UNKNOWN[:, 2:].take(self._types, axis=0)
 
 
 class OriginalModel:
@@ -152,3 +159,8 @@ class OriginalModel:
         voltage = np.zeros((self.pattern.nodes, 2), dtype=bool)
         voltage[: self._network.pattern.nodes] = True
         return voltage
+
+    def is_unknown_power(self) -> Flags:
+        """The power nodes follow the network's."""
+        voltages = np.zeros((self._network.pattern.nodes, 2), dtype=bool)
+        return np.concatenate([voltages, self._unknown[:, 2:]])

@@ -78,10 +78,3 @@ class Network:
         return connected_groups(
             self.pattern.nodes, self.ends if lines is None else self.ends[lines]
         )
-
-    def flows(self, voltage: Complexes, lines: Complexes) -> Complexes:
-        """The power into each line at its from end and its to end, in MVA."""
-        at_ends = voltage[self.ends]
-        current = lines[:, :, 0] * at_ends[:, :1] + lines[:, :, 1] * at_ends[:, 1:]
-        power: Complexes = at_ends * current.conj() * self.base_mva
-        return power

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from agents.case import Case
-from common.arrays import Floats, Numbers
+from agents.case import Branch, Case
+from common.arrays import Flags, Floats, Numbers
 from common.boundary import Boundary
 
 
@@ -34,3 +34,8 @@ class Region:
     def name(self) -> str:
         """The region's name."""
         return self.ties.names[0]
+
+    @property
+    def tie_status(self) -> Flags:
+        """As the user wrote it. A split also opens each tie that ends at an isolated bus."""
+        return self.origin.tie_branch[:, Branch.STATUS] != 0 if self.origin else self.ties.closed

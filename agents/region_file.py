@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.case import Branch, Bus, BusType, Case, Extra
+from agents.case import Branch, Bus, Case, Extra
 from agents.checks import check_case
 from agents.region import Origin, Region
 from common.arrays import Floats
@@ -103,11 +103,7 @@ def check_stored_region(region: Region, source: str) -> None:
     if not is_near.any(axis=1).all():
         raise damaged(source, f"it has a tie that does not touch {region.name}")
     near_bus = ties.bus[is_near]
-    isolated = bus[bus[:, Bus.TYPE] == BusType.ISOLATED, Bus.ID]
-    faults = {
-        "ends at a bus that the region lacks": ~np.isin(near_bus, bus[:, Bus.ID]),
-        "is closed and ends at an isolated bus": ties.closed & np.isin(near_bus, isolated),
-    }
+    faults = {"ends at a bus that the region lacks": ~np.isin(near_bus, bus[:, Bus.ID])}
     if region.origin:
         ends = region.origin.tie_branch[:, [Branch.FROM_BUS, Branch.TO_BUS]]
         faults["differs from its branch row"] = (ends != ties.bus).any(axis=1)

@@ -86,7 +86,7 @@ class Variations:
             self.two_ports = network.two_ports.copy()
             self.two_ports[~lines] = 0
             admittance = network.assemble(self.two_ports, network.shunts)
-        self._problem.pose(schedule, admittance, start)
+        self._problem.pose(schedule, admittance, start, closed=lines)
 
         groups, base = Groups(schedule, lines), self._base
         regrouped = (groups.group != base.group).any() or (groups.anchored != base.anchored).any()

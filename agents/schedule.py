@@ -28,6 +28,12 @@ UNKNOWN: Flags = np.array(
 )
 
 
+def polar(state: Floats) -> tuple[Floats, Floats]:
+    """The voltages as users get them: positive magnitudes, and degrees within ±180."""
+    va = state[:, VA] + np.pi * (state[:, VM] < 0)
+    return np.abs(state[:, VM]), np.degrees(va - 2 * np.pi * np.round(va / (2 * np.pi)))
+
+
 class Schedule:
     """The loads and generators of a network, from tables with the rows of its region's own."""
 
@@ -58,11 +64,7 @@ class Schedule:
         return np.bincount(self.node, values, self.network.core).astype(float, copy=False)
 
     def start(self, *, flat: bool) -> Floats:
-        """The first state, but for the copies.
-
-        Unknown powers start as the generator table has them. Fitting them to the start voltages
-        instead makes them huge where set points differ from those, and (14) then clings to them.
-        """
+        """The first state, but for the copies, and for the unknown powers, which are zero."""
         core = self.network.core
         state = np.zeros((len(self.types), 4))
         state[:, VM] = 1
@@ -72,7 +74,8 @@ class Schedule:
         else:
             state[:core, VA] = np.radians(self.bus[:, Bus.VA_DEG])
             state[:core, VM] = self.bus[:, Bus.VM]
-        self.impose(state)
+        self._inject(state, unknown_too=False)
+        self.impose_set_points(state)
         if not (np.isfinite(state[:, VA].sum() + state[:, VM].sum()) and state[:, VM].min() > 0):
             raise self._unusable_start(state)
         return state

@@ -4,10 +4,11 @@ import numpy as np
 
 from agents import generators
 from agents.case import Branch, Bus, Gen
+from agents.kernels.assessment import line_flows
 from agents.results import BusResults, FlowResults, GenResults, RegionResult
-from agents.schedule import VA, VM, P, Q
+from agents.schedule import P, Q, polar
 from agents.subproblem import Subproblem
-from common.arrays import Complexes, Floats, Numbers
+from common.arrays import Floats, Numbers
 
 
 def region_result(problem: Subproblem, run: str, *, converged: bool) -> RegionResult:
@@ -15,11 +16,11 @@ def region_result(problem: Subproblem, run: str, *, converged: bool) -> RegionRe
     network, schedule = problem.network, problem.schedule
     case, ties, core = network.region.case, network.region.ties, network.core
     state = problem.balanced(problem.z)
-    voltage = state[:, VM] * np.exp(1j * state[:, VA])
+    vm, va_deg = polar(state[:core])
     p_mw, q_mvar = np.zeros((2, len(case.gen)))
     p_mw[schedule.online] = generators.active_output(schedule, state[:core, P:])
     q_mvar[schedule.online] = generators.reactive_output(schedule, state[:core, P:])
-    flows = network.flows(voltage, network.two_ports)
+    flows = line_flows(state, network.ends, network.two_ports) * network.base_mva
     branches = len(network.branch_rows)
     return RegionResult(
         region=network.region,
@@ -29,8 +30,8 @@ def region_result(problem: Subproblem, run: str, *, converged: bool) -> RegionRe
         bus=BusResults(
             id=case.bus[:, Bus.ID].astype(np.int64),
             type=schedule.types[:core].astype(np.int64),
-            vm=np.where(network.live, np.abs(state[:core, VM]), case.bus[:, Bus.VM]),
-            va_deg=np.where(network.live, np.angle(voltage[:core], True), case.bus[:, Bus.VA_DEG]),
+            vm=np.where(network.live, vm, case.bus[:, Bus.VM]),
+            va_deg=np.where(network.live, va_deg, case.bus[:, Bus.VA_DEG]),
             p_mw=state[:core, P] * network.base_mva,
             q_mvar=state[:core, Q] * network.base_mva,
         ),
@@ -45,16 +46,16 @@ def region_result(problem: Subproblem, run: str, *, converged: bool) -> RegionRe
     )
 
 
-def _flow_results(ends: Numbers, rate_mva: Floats, rows: Numbers, flows: Complexes) -> FlowResults:
-    power = np.zeros((len(ends), 2), dtype=complex)
-    power[rows] = flows
-    largest = np.abs(power).max(axis=1)
+def _flow_results(ends: Numbers, rate_mva: Floats, rows: Numbers, flows: Floats) -> FlowResults:
+    power = np.zeros((4, len(ends)))
+    power[:, rows] = flows.T
+    largest = np.sqrt((power[::2] ** 2 + power[1::2] ** 2).max(axis=0))
     return FlowResults(
         from_bus=ends[:, 0].copy(),
         to_bus=ends[:, 1].copy(),
-        p_from_mw=power[:, 0].real.copy(),
-        q_from_mvar=power[:, 0].imag.copy(),
-        p_to_mw=power[:, 1].real.copy(),
-        q_to_mvar=power[:, 1].imag.copy(),
+        p_from_mw=power[0],
+        q_from_mvar=power[1],
+        p_to_mw=power[2],
+        q_to_mvar=power[3],
         loading=np.divide(largest, rate_mva, out=np.zeros(len(ends)), where=rate_mva > 0),
     )

@@ -24,7 +24,8 @@ _BACK_SUBSTITUTION, _LOCAL_STEP, _CONDENSATION = map(
     PHASES.index, ("back_substitution", "local_step", "condensation")
 )
 # Looking these up in their enums would cost a small region a twentieth of its iteration.
-_ADVANCE, _WITH_LOCAL_STEP, _WARM_UP = map(int, (Move.ADVANCE, Stage.LOCAL_STEP, Stage.ANGLES))
+_START, _ADVANCE, _RETURN = map(int, (Move.START, Move.ADVANCE, Move.RETURN))
+_WITH_LOCAL_STEP, _WARM_UP = map(int, (Stage.LOCAL_STEP, Stage.ANGLES))
 #: No mismatch of a grid is this large, in p.u. Below it, nothing in a report can overflow.
 _OVERFLOW = 1e30
 
@@ -41,7 +42,7 @@ class Subproblem:
         self.exchange = exchange(self.model.pattern, network)
         self._x: Floats | None = None  # None until there are factors to substitute back into
         self._stage = -1
-        self._marked: Floats | None = None
+        self.marked: Floats | None = None  #: where the present attempt began
         self.optimum: Floats | None = None  #: x*, where the deviation from it is wanted
         self.mismatches: list[tuple[float, int]] = []  #: the largest at each z, and its node
         self.phase_seconds = [0.0] * len(PHASES)
@@ -55,10 +56,28 @@ class Subproblem:
     def _warm_up(self) -> WarmUp:
         return WarmUp(self.network)
 
-    def pose(self, schedule: Schedule, admittance: Complexes, start: Floats) -> None:
-        """Set the problem, and a state with the schedule's known values to start from."""
-        self.schedule, self.admittance = schedule, admittance
+    @property
+    def took_local_steps(self) -> bool:
+        """On the way to the last z."""
+        return self._stage == _WITH_LOCAL_STEP
+
+    def pose(
+        self,
+        schedule: Schedule,
+        admittance: Complexes,
+        start: Floats,
+        *,
+        loose: bool = False,
+        closed: Flags | None = None,
+    ) -> None:
+        """Set the problem, and a state with the schedule's known values to start from.
+
+        `loose` says that this state has no values for the unknown powers. `closed` says which of
+        the network's lines are in the admittance matrix, unless all are.
+        """
+        self.schedule, self.admittance, self.closed = schedule, admittance, closed
         self.z = self._start = start
+        self._loose_start = loose
         self.model.bind(schedule, admittance, start)
         self._free: Flags | None = None  # until a report needs it
 
@@ -79,16 +98,18 @@ class Subproblem:
         """Move to the next z, take the local step, and report the sensitivities at x."""
         self._clock = thread_time() if self.timed else 0.0
         z = self._move(request)
-        if request.stage < _WARM_UP <= self._stage:  # the warm-up leaves the powers aside
-            z = self.balanced(z)
         if request.mark:
-            self._marked = z
-        if request.reuse and (self._x is None or (request.stage != self._stage < _WARM_UP)):
+            self.marked = z
+        warming_up, was_warming_up = request.stage >= _WARM_UP, self._stage >= _WARM_UP
+        same_matrix = request.stage == self._stage or (warming_up and was_warming_up)
+        if request.reuse and (self._x is None or not same_matrix):
             raise ProtocolError("there are no factors to reuse")
+        # The warm-up leaves the powers aside, and so may the z that was marked.
+        loose = request.move == _RETURN or (request.move == _START and self._loose_start)
         self._x, self._stage = None, request.stage
         self._lap(_BACK_SUBSTITUTION)
         try:
-            return self._report(z, request)
+            return self._report(z, request, loose=loose or was_warming_up)
         except SingularError:
             return Breakdown()
 
@@ -96,8 +117,8 @@ class Subproblem:
         move, values, contacts = request.move, request.values, self.network.contacts
         if move == _ADVANCE and self._x is not None and len(values) == self.exchange.step_pairs:
             return self.model.moved(self._x, self.exchange.whole_step(values))  # (17)
-        if move == Move.RETURN and self._marked is not None:
-            return self._marked
+        if move == Move.RETURN and self.marked is not None:
+            return self.marked
         if move == Move.STAY and not len(values):
             return self.z
         if move in (Move.START, Move.STAY) and len(values) == len(contacts):
@@ -106,7 +127,7 @@ class Subproblem:
             return z
         raise ProtocolError("the step does not fit the region, or comes out of turn")
 
-    def _report(self, z: Floats, request: Iterate) -> Report | FullReport:
+    def _report(self, z: Floats, request: Iterate, *, loose: bool) -> Report | FullReport:
         # Only the factors outlive this call, so the next region finds this memory in the cache.
         jacobian = None if request.reuse else np.empty((self.model.pattern.entries, 2, 2))
         if request.stage >= _WARM_UP:
@@ -115,6 +136,9 @@ class Subproblem:
             mismatch, _, squares = measure(residual)
         else:
             residual = self.model.evaluate(z, jacobian)
+            if loose:  # an unknown power takes up the whole residual of its row
+                unknown = self.model.is_unknown_power()
+                z, residual = self.model.moved(z, residual * unknown), residual * ~unknown
             mismatch, node, squares = measure(residual)
             self.mismatches.append((mismatch, node))
         if not mismatch < _OVERFLOW:
@@ -125,8 +149,10 @@ class Subproblem:
             if len(request.multipliers) not in (0, len(self.network.contacts)):
                 raise ProtocolError("the multipliers do not fit the region")
             if jacobian is not None:
-                self._local_step.factorize(jacobian)
+                self._local_step.factorize(jacobian, loose=loose)
             x, dual = self._local_step.take(z, residual, request.multipliers)  # (14)
+            if loose:
+                mismatch = self._start_with_powers_of(x)
             residual = self.model.evaluate(x, jacobian)
             squares = measure(residual)[2]
             if not math.sqrt(squares) + dual < _OVERFLOW:
@@ -140,6 +166,16 @@ class Subproblem:
         self._x = x
         self._lap(_CONDENSATION)
         return report
+
+    def _start_with_powers_of(self, x: Floats) -> float:
+        """Give z the unknown powers that a loose step has found, and return its mismatch.
+
+        From that z, the same x is the step (14) with ρ on all variables.
+        """
+        self.z = self.z.copy()
+        np.copyto(self.z[:, P:], x[:, P:], where=UNKNOWN[:, P:].take(self.schedule.types, axis=0))
+        self.mismatches[-1] = measure(self.model.evaluate(self.z))[:2]
+        return self.mismatches[-1][0]
 
     def _free_contacts(self) -> Flags:
         if self._free is None:

@@ -38,16 +38,15 @@ class WarmUp:
 
     def mismatch(self, state: Floats, stage: int) -> Floats:
         """The right side of one stage, zero in the half that it leaves alone."""
-        if stage != Stage.ANGLES:
+        if stage in (Stage.ACTIVE, Stage.REACTIVE):
             half = (1, 0) if stage == Stage.ACTIVE else (0, 1)
             mismatch: Floats = self._equations.evaluate(state) * half / state[:, VM, None]
             return mismatch
         # A DC power flow without injections. It is linear, so angles may be as large as they like.
         network = self._network
         angles = state[network.ends, VA]
-        flow = self._susceptance * (
-            angles[:, 0] - angles[:, 1] - np.radians(network.parameters[:, 4])
-        )
+        shift = np.radians(network.parameters[:, 4]) if stage == Stage.ANGLES else 0
+        flow = self._susceptance * (angles[:, 0] - angles[:, 1] - shift)
         mismatch = np.zeros((len(state), 2))
         np.add.at(mismatch[:, 0], network.ends, np.column_stack([flow, -flow]))
         mismatch[network.core :] = 0

@@ -3,6 +3,7 @@
     Survey   → Listing        which scenarios each region has a part in
     (a solve of the base case)
     Keep     → Kept           its solution is where scenarios start
+    Finish   → Digest         the base case's totals, for the warnings
     Recall   → Progressed     how many blocks are stored already
 
 then for each block of scenarios
@@ -42,6 +43,7 @@ class Listing(NamedTuple):
     tie_rows: Numbers  #: ... and the tie's `Boundary.row`
     mentions: str  #: JSON: [place, wording] of each thing that a file for all regions mentions
     claimed: Flags  #: per mention: this region has that thing
+    warnings: str  #: a JSON list of sentences on the file's columns
 
 
 @message(32)

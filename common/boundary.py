@@ -35,6 +35,11 @@ class Boundary:
         """To send and compare. An open tie may hold NaN or Inf, which become 0."""
         return np.where(np.isfinite(self.parameters), self.parameters, 0.0)
 
+    @property
+    def finite_rate_mva(self) -> Floats:
+        """To send and compare. Whatever means no limit becomes 0."""
+        return np.where((self.rate_mva > 0) & (self.rate_mva < np.inf), self.rate_mva, 0.0)
+
     def touching(self, name: str) -> Flags:
         """Which ties have an end in the named region."""
         touches: Flags = np.any(self.region == self.names.index(name), axis=1)

@@ -5,8 +5,10 @@ They take turns. In each round the coordinator sends every agent one request, an
     Hello    → Introduction     names, options and ties
     Prepare  → Layout           patterns and start values
     Iterate  → Report           once per iteration (or FullReport, or Breakdown)
-    Settle   → Settled          the solution is found; reactive limits
+    Settle   → Settled          what the solution is worth; reactive limits
+    Restart  → Restarted        only if another start must be tried
     Finish   → Digest           totals for the summary
+    Disclose → Notes            only of a region that the coordinator's process has read itself
     Stop                        no reply
 
 `Failed` may take the place of any reply. An array "per contact" has one row for each of the
@@ -22,10 +24,12 @@ from common.arrays import Flags, Floats, Indices, Numbers
 from common.codec import message
 
 #: Changes whenever a message or its meaning does. It is the first field of the first two messages.
-PROTOCOL_VERSION = 1
+PROTOCOL_VERSION = 2
 
-#: Below this voltage, in p.u., a solution is not one that a grid could run at.
-COLLAPSED_VM = 0.5
+#: Outside these voltages, in p.u., a solution is not one that a grid could run at.
+LOWEST_VM, HIGHEST_VM = 0.5, 1.5
+#: No larger mismatch, in p.u., passes as rounding error.
+ROUNDING_CAP = 1e-4
 
 Pairs: TypeAlias = Annotated[Floats, (2,)]
 FlagPairs: TypeAlias = Annotated[Flags, (2,)]
@@ -53,6 +57,7 @@ class Stage(IntEnum):
     ANGLES = 2  #: warm-up: spread the reference angles and phase shifts over the grid
     ACTIVE = 3  #: warm-up: the P-θ half of a fast-decoupled iteration
     REACTIVE = 4  #: warm-up: its Q-v half
+    LEVEL = 5  #: warm-up: as `ANGLES`, without the phase shifts
 
 
 @message(1)
@@ -74,6 +79,7 @@ class Introduction(NamedTuple):
     bus: Annotated[Numbers, (2,)]
     parameters: Annotated[Floats, (5,)]
     closed: Flags
+    rate_mva: Floats
     live: Flags  #: per tie: its end in this region is not an isolated bus
 
 
@@ -93,6 +99,8 @@ class Layout(NamedTuple):
     copy_buses: Numbers
     group: Indices  #: per contact: the first contact that the region's lines connect it to
     anchored: Flags  #: per contact: the region's lines connect it to a reference bus
+    idle_reference: Flags  #: per contact: ... to a bus of type 3 with no generator in service
+    live: bool  #: some bus of the region is in service
     voltages: Pairs  #: start values (θ, v) per contact; a copy's mean nothing yet
     indptr: Indices  #: condensed exchange: the rows of C, one per boundary bus ...
     indices: Indices  #: ... with columns per contact
@@ -148,9 +156,10 @@ class Breakdown(NamedTuple):
 
 @message(9)
 class Settle(NamedTuple):
-    """The last z solves the equations."""
+    """The last z solves the equations, or comes as near as the iteration gets."""
 
     enforce_limits: bool
+    keep: bool = False  #: for `Restart`
 
 
 @message(10)
@@ -158,7 +167,24 @@ class Settled(NamedTuple):
     """Whether that z can stand."""
 
     limited: bool  #: generators were fixed at their reactive limits, so the solve must go on
-    collapsed: bool  #: some voltage is below `COLLAPSED_VM`
+    collapsed: bool  #: some voltage is below `LOWEST_VM`
+    strained: bool  #: one is above `HIGHEST_VM`, or the angle across some line is implausible
+    near_peak: bool  #: some line is near the most that it can deliver, or was at the start
+    unsolved: bool  #: some mismatch is above both the tolerance and the rounding error
+
+
+@message(15)
+class Restart(NamedTuple):
+    """Sets new start values."""
+
+    flat: bool  #: otherwise the z that `Settle` had kept
+
+
+@message(16)
+class Restarted(NamedTuple):
+    """The new `Layout.voltages`."""
+
+    voltages: Pairs
 
 
 @message(11)
@@ -185,12 +211,31 @@ class Digest(NamedTuple):
     reactive_violations: int
     overloads: int  #: of the same lines as `loss_mw`
     limited_buses: int  #: PV buses that turned PQ at a reactive limit
-    dc_lines: int
+    dc_lines: int  #: in service, and left out
+    reference_buses: int
+    reference_p_mw: float  #: the sum of the generators at those buses
+    reference_q_mvar: float
+    reference_violations: int  #: how many of them are beyond a limit
+    joined_references: int  #: pieces of the region that have several reference buses
+    set_point_conflicts: int  #: buses whose generators differ in their voltage set points
     phase_seconds: Floats  #: processor time in each of `PHASES`
     round_seconds: Floats  #: processor time in each round from `Prepare` to the last `Settle`
 
 
 PHASES = ("prepare", "back_substitution", "local_step", "condensation")
+
+
+@message(17)
+class Disclose(NamedTuple):
+    """Asks for the `Notes`. An agent that has opened its own file refuses."""
+
+
+@message(18)
+class Notes(NamedTuple):
+    """What stands behind the last fields of a `Digest`, with bus numbers."""
+
+    references: Annotated[Floats, (3,)]  #: per reference bus: its number, MW and MVAr
+    warnings: str  #: a JSON list of sentences
 
 
 @message(13)
@@ -206,6 +251,6 @@ class Stop(NamedTuple):
     """Ends a run, well (exit code 0) or badly."""
 
     exit_code: int
-    reason: str
+    reason: str  #: after a good end, the warnings that concern all regions, a line each
     yours: bool  #: the cause lies in this region, so its agent is the one to tell the user
     island: int  #: a contact whose island has no reference bus, if that is the cause; else −1

@@ -1,103 +1,72 @@
 """The one loop: Algorithm 2, Algorithm 1, and Newton-Raphson, over any transport."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from common.messages import Move, Settle, Settled, Stage
+from common.messages import Settle, Settled, Stage
 from common.options import Options
 from coordinator.progress import Progress
 from coordinator.safeguard import Safeguard
+from coordinator.starts import FLAT
 from coordinator.steps import Steps
 from coordinator.team import Team
 
-#: From a flat start: the angles, and then three fast-decoupled iterations.
-_WARM_UP = (Stage.ANGLES, *(Stage.ACTIVE, Stage.REACTIVE) * 3)
 
+class Solution(NamedTuple):
+    """What the agents say of a z that solves the equations."""
 
-@dataclass
-class Outcome:
-    """How a solve went."""
-
-    converged: bool = False
-    collapsed: bool = False  #: the solution has implausibly low voltages
-    fell_back: bool = False  #: the safeguard dropped the local steps
-    history: list[Progress] = field(default_factory=list)
-    last_pass: int = 0  #: where in `history` the solve under the final reactive limits begins
+    start: str
+    collapsed: bool  #: some voltage is implausibly low
+    strained: bool  #: some voltage is implausibly high, or some angle implausibly large
+    unsure: bool  #: Newton-Raphson did not find it, and may find another
+    at_rounding_limit: bool  #: the mismatch is above the tolerance, and can get no smaller
 
     @property
-    def closest(self) -> Progress:
-        """The solution, or else the iteration that came nearest to one."""
-        if self.converged:
-            return self.history[-1]
-        return min(self.history[self.last_pass :], key=lambda progress: progress.mismatch)
+    def plausible(self) -> bool:
+        """Whether a grid could run at it."""
+        return not (self.collapsed or self.strained)
+
+
+def is_newton(start: str, guard: Safeguard) -> bool:
+    """Whether an attempt is Newton-Raphson alone, with no local steps or decoupled iterations."""
+    return not guard.local_steps and start != FLAT
 
 
 class Aladin:
-    """Drives prepared agents to a solution. `watch` sees each iteration as it happens."""
+    """Drives prepared agents towards a solution. `record` sees each iteration as it happens."""
 
     def __init__(
-        self,
-        team: Team,
-        steps: Steps,
-        options: Options,
-        watch: Callable[[Progress], None] | None = None,
+        self, team: Team, steps: Steps, options: Options, record: Callable[[Progress], None]
     ) -> None:
-        self._team, self._steps, self._options, self._watch = team, steps, options, watch
+        self._team, self._steps, self._options, self._record = team, steps, options, record
 
-    def solve(self, *, flat: bool, guard: Safeguard | None = None) -> Outcome:
-        """Solve from the start that `steps` has pending, under the usual safeguard or another."""
-        self._outcome = outcome = Outcome()
-        if flat:
-            self._warm_up()
-        while self._iterate(guard or Safeguard(local_steps=self._options.takes_local_steps)):
-            if not self._options.q_limits or not self._settle(enforce_limits=True).limited:
-                outcome.converged = True
-                break
-            self._steps.hold(Move.STAY)
-            guard = guard and guard.renewed()
-        return outcome
-
-    def _iterate(self, guard: Safeguard) -> bool:
-        options, steps, outcome = self._options, self._steps, self._outcome
-        outcome.last_pass = done = len(outcome.history)
-        for iteration in range(done + 1, done + options.max_iterations + 1):
-            stage = Stage.LOCAL_STEP if guard.local_steps else Stage.NEWTON
+    def iterate(self, guard: Safeguard, start: str, first: int) -> Solution | None:
+        """One attempt, from the move that `steps` has pending. Iterations count from `first`."""
+        steps, options = self._steps, self._options
+        stage = Stage.LOCAL_STEP if guard.local_steps else Stage.NEWTON
+        for iteration in range(first, first + options.max_iterations):
             progress = steps.local(  # (14), (15)
-                stage, iteration, mark=iteration == done + 1, reuse=guard.may_reuse
+                stage, iteration, mark=iteration == first, reuse=guard.may_reuse, start=start
             )
             self._record(progress)
-            if progress.within(options.tol):  # (9), and the mismatch
-                outcome.collapsed = self._settle(enforce_limits=False).collapsed
-                if not (outcome.collapsed and guard.local_steps):
-                    return True
-            elif guard.accepts(progress) and steps.coupled():  # (16), (17)
-                continue
-            if not guard.fall_back():
-                break
-            outcome.fell_back = True
-            steps.hold(Move.RETURN)
-        outcome.collapsed = False
-        return False
+            done = progress.within(options.tol) or guard.suspects_rounding(progress)  # (9)
+            if done and (solution := self._judge(progress, guard)):
+                return solution
+            if not (guard.accepts(progress) and steps.coupled()):  # (16), (17)
+                return None
+        if guard.is_advancing:
+            raise OutOfIterationsError
+        return None
 
-    def _warm_up(self) -> None:
-        steps = self._steps
-        start, mismatches = steps.pending, []
-        for number, stage in enumerate(_WARM_UP):
-            mismatches.append(steps.local(stage, 0, mark=number == 1, reuse=number > 0).mismatch)
-            if mismatches[-1] == math.inf or not steps.coupled():
-                steps.pending = start
-                return
-        # The decoupled iterations diverge where lines are mostly resistive. If the last one is the
-        # worst, only the angles are kept.
-        if max(mismatches[-2:]) > max(mismatches[1:-2]):
-            steps.hold(Move.RETURN)
+    def _judge(self, progress: Progress, guard: Safeguard) -> Solution | None:
+        replies = self._team.ask_all(Settle(enforce_limits=False), Settled)
+        anywhere = Settled(*map(any, zip(*replies, strict=True)))
+        rounding = progress.mismatch > self._options.tol
+        if anywhere.unsolved or not (rounding or progress.within(self._options.tol)):
+            return None
+        unsure = not is_newton(progress.start, guard) and (guard.hesitated or anywhere.near_peak)
+        return Solution(progress.start, anywhere.collapsed, anywhere.strained, unsure, rounding)
 
-    def _settle(self, *, enforce_limits: bool) -> Settled:
-        replies = self._team.ask_all(Settle(enforce_limits), Settled)
-        return Settled(*map(any, zip(*replies, strict=True)))
 
-    def _record(self, progress: Progress) -> None:
-        self._outcome.history.append(progress)
-        if self._watch is not None:
-            self._watch(progress)
+class OutOfIterationsError(Exception):
+    """An attempt that was making progress has met the user's limit. No other start would help."""

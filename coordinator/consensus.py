@@ -29,8 +29,9 @@ class Consensus:
         self.region: Numbers = np.repeat(np.arange(len(layouts)), self.counts)
         homes, buses = [], []
         for region, (layout, count) in enumerate(zip(layouts, self.counts, strict=True)):
-            lengths = len(layout.group), len(layout.anchored), len(layout.voltages)
-            if lengths != (count,) * 3 or len(layout.copy_regions) != len(layout.copy_buses):
+            per_contact = layout.group, layout.anchored, layout.idle_reference, layout.voltages
+            lengths = set(map(len, per_contact))
+            if lengths != {count} or len(layout.copy_regions) != len(layout.copy_buses):
                 raise team.violation(region, "its layout is malformed")
             homes += [
                 np.full(len(layout.boundary_buses), region),

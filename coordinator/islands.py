@@ -1,14 +1,31 @@
-"""Joins the agents' pieces into islands, and finds one without a reference bus."""
+"""Joins the agents' pieces into islands, and counts the reference buses that they reach."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from common.arrays import Flags, Indices
-from common.errors import InputError, TieflowError
+from common.arrays import Flags, Indices, Numbers
+from common.errors import InputError
+from common.messages import Layout
 from common.sparse import connected_groups
 from coordinator.consensus import Consensus
 from coordinator.team import Team
+
+
+def _pieces(consensus: Consensus, groups: Sequence[Indices]) -> Numbers:
+    """Per contact, the first one that its own region connects it to."""
+    first = np.repeat([span.start for span in consensus.spans], consensus.counts)
+    last = np.repeat([span.stop - 1 for span in consensus.spans], consensus.counts)
+    pieces: Numbers = np.clip(first + np.concatenate(groups), first, last)
+    return pieces
+
+
+def _islands(consensus: Consensus, pieces: Numbers) -> Indices:
+    """Per contact, the first one of its island."""
+    contacts = np.arange(len(pieces))
+    links = np.column_stack([np.tile(contacts, 2), np.concatenate([pieces, consensus.owner])])
+    return connected_groups(len(contacts), links.astype(np.int32))
 
 
 def unanchored_island(
@@ -18,26 +35,43 @@ def unanchored_island(
 
     `groups` and `anchored` are each region's fields of `Layout`.
     """
-    contacts = np.arange(len(consensus.owner))
-    first = np.repeat([span.start for span in consensus.spans], consensus.counts)
-    last = np.repeat([span.stop - 1 for span in consensus.spans], consensus.counts)
-    joined = np.concatenate([np.clip(first + np.concatenate(groups), first, last), consensus.owner])
-    links = np.column_stack([np.tile(contacts, 2), joined]).astype(np.int32)
-    island = connected_groups(len(contacts), links)
-    reached = np.zeros(len(contacts), dtype=bool)
+    island = _islands(consensus, _pieces(consensus, groups))
+    reached = np.zeros(len(island), dtype=bool)
     reached[island[np.concatenate(anchored)]] = True
     lost: Flags = ~reached[island]
     return island == island[lost.argmax()] if lost.any() else lost
 
 
-def island_error(team: Team, consensus: Consensus, island: Flags) -> TieflowError:
-    """The refusal of an island, whose buses the first of its regions is to name."""
-    contacts = (island & ~consensus.is_copy).nonzero()[0]
-    regions = np.unique(consensus.region[contacts]).tolist()
-    names = [team.names[region] for region in regions]
-    return team.blame(
+def check_islands(team: Team, consensus: Consensus, layouts: Sequence[Layout]) -> None:
+    """Refuse a grid without any island, or with one that has no reference bus.
+
+    The region that is to name its buses is one with a bus that was meant for the reference, if any.
+    """
+    if not any(layout.live for layout in layouts):
+        text = "every bus of the grid is of type 4 (isolated), so there is nothing to solve."
+        raise team.blame(InputError(text.capitalize()), 0, reason=text)
+    groups, anchored = [each.group for each in layouts], [each.anchored for each in layouts]
+    island = unanchored_island(consensus, groups, anchored) & ~consensus.is_copy
+    if not island.any():
+        return
+    meant = island & np.concatenate([layout.idle_reference for layout in layouts])
+    contact = int((meant if meant.any() else island).argmax())
+    region, regions = int(consensus.region[contact]), np.unique(consensus.region[island]).tolist()
+    names = [team.names[each] for each in regions]
+    others = [team.names[each] for each in regions if each != region]
+    raise team.blame(
         InputError(f"An island in the regions {', '.join(names)} has no reference bus."),
-        regions[0],
-        island=int(contacts[0]) - consensus.spans[regions[0]].start,
-        reason=f", which goes on in region{'s' * (len(names) > 2)} {', '.join(names[1:])},",
+        region,
+        island=contact - consensus.spans[region].start,
+        reason=f", which goes on in region{'s' * (len(others) > 1)} {', '.join(others)},",
     )
+
+
+def joined_references(consensus: Consensus, layouts: Sequence[Layout]) -> list[list[int]]:
+    """For each island in which ties join reference buses: the regions that have them."""
+    pieces = _pieces(consensus, [layout.group for layout in layouts])
+    island, regions = _islands(consensus, pieces), defaultdict(list)
+    anchored = np.concatenate([layout.anchored for layout in layouts])
+    for piece in sorted(set(pieces[anchored].tolist())):
+        regions[int(island[piece])].append(int(consensus.region[piece]))
+    return [sorted(set(found)) for found in regions.values() if len(found) > 1]

@@ -10,6 +10,7 @@ class Progress:
 
     iteration: int
     local_steps: bool  #: False where the iteration is Newton-Raphson's
+    start: str  #: of the attempt; see `coordinator.starts`
     mismatch: float = math.inf  #: ‖r(z)‖∞ of the whole grid, in p.u.
     worst_region: int = 0  #: where that mismatch is
     primal: float = math.inf  #: ‖Ax − b‖∞

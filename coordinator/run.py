@@ -13,18 +13,21 @@ from common.messages import (
     PHASES,
     PROTOCOL_VERSION,
     Digest,
+    Disclose,
     Finish,
     Hello,
     Introduction,
     Layout,
+    Notes,
     Prepare,
 )
 from common.options import Options
-from coordinator.aladin import Aladin, Outcome
+from common.wording import counted
 from coordinator.consensus import Consensus
 from coordinator.handshake import Handshake
-from coordinator.islands import island_error, unanchored_island
+from coordinator.islands import check_islands, joined_references
 from coordinator.progress import Progress
+from coordinator.solver import Outcome, Solver
 from coordinator.steps import Steps
 from coordinator.team import Round, Team
 
@@ -36,6 +39,8 @@ class Run:
     id: str
     outcome: Outcome
     digests: list[Digest]
+    notes: list[Notes] | None  #: None where the regions keep them to themselves
+    joined_references: list[list[int]]  #: the regions of each island in which ties join some
     rounds: list[Round]  #: those within `seconds_solve`
     bytes_to_coordinator: list[int]  #: per region, over all rounds
     bytes_to_agents: list[int]
@@ -55,10 +60,7 @@ def prepare(
     team.send([Prepare(in_service) for in_service in handshake.in_service])
     layouts = team.receive(Layout)
     consensus = Consensus(team, layouts, handshake.regions)
-    groups, anchored = [each.group for each in layouts], [each.anchored for each in layouts]
-    island = unanchored_island(consensus, groups, anchored)
-    if island.any():
-        raise island_error(team, consensus, island)
+    check_islands(team, consensus, layouts)
     return consensus, Steps(team, consensus, layouts, options)
 
 
@@ -68,25 +70,35 @@ def coordinate(
     boundary: Boundary,
     options: Options,
     watch: Callable[[Progress], None] | None = None,
+    *,
+    disclose: bool = False,
 ) -> Run:
     """Solve one power flow, converged or not. Call it inside `with team`."""
     views = greet(team, options)
     began = perf_counter()
     _, steps = prepare(team, boundary, views, options)
-    outcome = Aladin(team, steps, options, watch).solve(flat=options.start == "flat")
-    seconds = perf_counter() - began
-    rounds, run_id = team.rounds[1:], os.urandom(8).hex()
-    digests = team.ask_all(Finish(run_id, outcome.converged, outcome.closest.iteration), Digest)
-    for region, digest in enumerate(digests):
-        if len(digest.round_seconds) != len(rounds) or len(digest.phase_seconds) != len(PHASES):
+    outcome = Solver(team, steps, options, watch).solve(options.start)
+    run = conclude(team, steps, outcome, perf_counter() - began, disclose=disclose)
+    for region, digest in enumerate(run.digests):
+        if len(digest.round_seconds) != len(run.rounds) or len(digest.phase_seconds) != len(PHASES):
             raise team.violation(region, "its digest is malformed")
+    return run
+
+
+def conclude(team: Team, steps: Steps, outcome: Outcome, seconds: float, *, disclose: bool) -> Run:
+    """Have the agents work out their results. `disclose` asks for their notes too."""
+    run_id = os.urandom(8).hex()
+    digests = team.ask_all(Finish(run_id, outcome.converged, outcome.closest.iteration), Digest)
+    rounds = team.rounds.copy()  # the notes are no part of a solve, and do not count
     return Run(
         id=run_id,
         outcome=outcome,
         digests=digests,
-        rounds=rounds,
-        bytes_to_coordinator=_totals([each.bytes_to_coordinator for each in team.rounds]),
-        bytes_to_agents=_totals([each.bytes_to_agents for each in team.rounds]),
+        notes=team.ask_all(Disclose(), Notes) if disclose else None,
+        joined_references=joined_references(steps.consensus, steps.layouts),
+        rounds=rounds[1:-1],
+        bytes_to_coordinator=_totals([each.bytes_to_coordinator for each in rounds]),
+        bytes_to_agents=_totals([each.bytes_to_agents for each in rounds]),
         seconds_solve=seconds,
     )
 
@@ -97,10 +109,15 @@ def _totals(per_round: list[list[int]]) -> list[int]:
 
 def divergence(team: Team, outcome: Outcome) -> TieflowError:
     """The error for a run that did not converge. The worst region's agent adds the bus."""
-    closest, count = outcome.closest, len(outcome.history)
-    error = NotConvergedError(
-        f"No solution after {count} iteration{'s' * (count != 1)}. Iteration {closest.iteration} "
-        f"came closest, and its largest mismatch is {closest.mismatch:.3g} p.u., "
-        f"in region {team.names[closest.worst_region]}."
+    region = outcome.closest.worst_region
+    return team.blame(NotConvergedError(failure(outcome, team.names[region])), region)
+
+
+def failure(outcome: Outcome, worst_region: str) -> str:
+    """How a run that did not converge went."""
+    closest, starts = outcome.closest, len({each.start for each in outcome.history})
+    return (
+        f"No solution after {counted(len(outcome.history), 'iteration')}"
+        f"{f', from {starts} starts' * (starts > 1)}. Iteration {closest.iteration} came closest, "
+        f"and its largest mismatch is {closest.mismatch:.3g} p.u., in region {worst_region}."
     )
-    return team.blame(error, closest.worst_region)

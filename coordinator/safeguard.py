@@ -1,16 +1,20 @@
 """Decides how the iteration goes on, so that it converges wherever Newton-Raphson does.
 
 Without local steps, the coupled step is exactly Newton-Raphson's on the whole grid. So when local
-steps stop paying, the agents return to their start and go on without them. That follows MATPOWER's
-own path, and ends at its solution and not at another.
+steps stop paying, or may have strayed, the agents return to their start and go on without them.
+That follows MATPOWER's own path, and ends at its solution and not at another.
 """
 
 import math
 
+from common.messages import ROUNDING_CAP
 from coordinator.progress import Progress
 
 #: With local steps, the mismatch must fall to this fraction of its best in so many iterations.
 _PROGRESS, _PATIENCE_WITH_LOCAL_STEPS = 0.5, 2
+#: Between two solutions that lie close together, the mismatch falls only to about a quarter in
+#: each iteration. So many iterations that are no brisker than this are a sign of that.
+_SLOW_ITERATIONS, _BRISK = 3, 0.2
 #: Newton-Raphson may overshoot for a while. MATPOWER gives it ten iterations in all.
 _PATIENCE_OF_NEWTON = 10
 #: Below this mismatch, in p.u., the step is too small to change the Jacobian much ...
@@ -24,37 +28,42 @@ _PATIENCE_OF_CHORD = 3
 
 
 class Safeguard:
-    """Watches one solve, from one start."""
+    """Watches one attempt."""
 
     def __init__(self, *, local_steps: bool) -> None:
         self.local_steps = local_steps
-        self._forget()
-
-    def _forget(self) -> None:
         self._best = self._last = math.inf
-        self._stalled = 0
+        self._iterations = self._slow = self._stalled = 0
+        self.hesitated = (
+            False  #: whether the mismatch has failed to halve, or was often slow to fall
+        )
         self.may_reuse = False  #: whether the next iteration can do with this one's factors
+
+    @property
+    def is_advancing(self) -> bool:
+        """Whether the last iteration made progress."""
+        return self._stalled == 0
+
+    def suspects_rounding(self, progress: Progress) -> bool:
+        """Whether the mismatch has stopped falling at a size that may be rounding error."""
+        return _PROGRESS * self._last <= progress.mismatch < ROUNDING_CAP
 
     def accepts(self, progress: Progress) -> bool:
         """False once the present course has broken down or stopped making progress."""
         mismatch = progress.mismatch
         self.may_reuse = mismatch < min(_REUSE_BELOW, _REUSE_RATE * self._last)
+        if mismatch > ROUNDING_CAP:
+            self._slow += mismatch > _BRISK * self._last
+            # The first step may well leave the mismatch as it is, and move it to other buses.
+            stalls = self._iterations > 1 and mismatch > _PROGRESS * self._last
+            self.hesitated |= stalls or self._slow >= _SLOW_ITERATIONS
+        self._iterations += 1
         self._last = mismatch
         self._stalled += 1
         if mismatch < _PROGRESS * self._best:
             self._best, self._stalled = mismatch, 0
         patience = _PATIENCE_WITH_LOCAL_STEPS if self.local_steps else _PATIENCE_OF_NEWTON
         return mismatch < math.inf and self._stalled < patience
-
-    def renewed(self) -> "Safeguard":
-        """One of this kind for the solve that goes on under new reactive limits."""
-        return Safeguard(local_steps=self.local_steps)
-
-    def fall_back(self) -> bool:
-        """Drop the local steps. False if they are gone already, and nothing is left to try."""
-        had_them, self.local_steps = self.local_steps, False
-        self._forget()
-        return had_them
 
 
 class Chord(Safeguard):
@@ -78,11 +87,3 @@ class Chord(Safeguard):
             rate = mismatch / last if mismatch < last else 1
             self.may_reuse = mismatch * rate**_CHORD_STEPS < self._tol
         return accepted
-
-    def renewed(self) -> "Chord":
-        """New limits change bus types, and so need new factors."""
-        return Chord(self._tol, local_steps=self.local_steps)
-
-    def fall_back(self) -> bool:
-        """Whoever took the short cut is to start again without it."""
-        return False

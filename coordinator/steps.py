@@ -8,7 +8,18 @@ from typing import Any
 import numpy as np
 
 from common.arrays import Floats
-from common.messages import NO_PAIRS, Breakdown, FullReport, Iterate, Layout, Move, Report, Stage
+from common.messages import (
+    NO_PAIRS,
+    Breakdown,
+    FullReport,
+    Iterate,
+    Layout,
+    Move,
+    Report,
+    Restart,
+    Restarted,
+    Stage,
+)
 from common.options import Options
 from common.sparse import SingularError
 from coordinator.consensus import Consensus
@@ -23,7 +34,7 @@ class Steps:
     def __init__(
         self, team: Team, consensus: Consensus, layouts: Sequence[Layout], options: Options
     ) -> None:
-        self._team, self._consensus, self._layouts, self._options = (
+        self._team, self.consensus, self.layouts, self._options = (
             team,
             consensus,
             layouts,
@@ -39,20 +50,30 @@ class Steps:
     @cached_property
     def _system(self) -> Any:
         kind = FullSystem if self._options.exchange == "full" else CondensedSystem
-        return kind(self._team, self._consensus, self._layouts, self._options)
+        return kind(self._team, self.consensus, self.layouts, self._options)
 
     def start(self, voltages: Sequence[Floats]) -> None:
         """Begin at the agents' start values, whose (θ, v) per contact these are."""
-        agreed = np.concatenate(voltages).take(self._consensus.owner, axis=0)
-        self.pending = Move.START, self._consensus.split(agreed)
+        agreed = np.concatenate(voltages).take(self.consensus.owner, axis=0)
+        self.pending = Move.START, self.consensus.split(agreed)
+
+    def restart(self, *, flat: bool) -> None:
+        """Begin at a flat start, or at the solution that the agents have kept."""
+        replies = self._team.ask_all(Restart(flat), Restarted)
+        for region, (reply, count) in enumerate(zip(replies, self.consensus.counts, strict=True)):
+            if len(reply.voltages) != count:
+                raise self._team.violation(region, "its start does not fit its layout")
+        self.start([reply.voltages for reply in replies])
 
     def hold(self, move: Move) -> None:
         """Stay at the last z, or return to the marked one."""
-        self.pending = move, [NO_PAIRS] * len(self._layouts)
+        self.pending = move, [NO_PAIRS] * len(self.layouts)
 
-    def local(self, stage: Stage, iteration: int, *, mark: bool, reuse: bool) -> Progress:
+    def local(
+        self, stage: Stage, iteration: int, *, mark: bool, reuse: bool, start: str = ""
+    ) -> Progress:
         """Step (i), and the measures for step (ii)."""
-        (move, values), consensus = self.pending, self._consensus
+        (move, values), consensus = self.pending, self.consensus
         pulls = [NO_PAIRS] * len(values)
         if self.multipliers is not None:
             pulls = consensus.split(consensus.transposed(self.multipliers))
@@ -65,7 +86,7 @@ class Steps:
         local_steps = stage == Stage.LOCAL_STEP
         for region, (report, count) in enumerate(zip(reports, consensus.counts, strict=True)):
             if type(report) is Breakdown:
-                return Progress(iteration, local_steps, worst_region=region)
+                return Progress(iteration, local_steps, start, worst_region=region)
             if len(report.voltages) != count or len(report.free) != (0 if reuse else count):
                 raise self._team.violation(region, "its report does not fit its layout")
         if not reuse:
@@ -76,6 +97,7 @@ class Steps:
         return Progress(
             iteration=iteration,
             local_steps=local_steps,
+            start=start,
             mismatch=max(mismatches),
             worst_region=mismatches.index(max(mismatches)),
             primal=float(np.abs(self._gap).max(initial=0)),
@@ -99,7 +121,7 @@ class Steps:
         if not math.isfinite(step.sum()):
             return False
         if self.multipliers is not None:
-            slack = step - step[self._consensus.owner] * self._free - self._gap
-            self.multipliers += mu * slack * self._consensus.is_copy[:, None]  # (13b)
+            slack = step - step[self.consensus.owner] * self._free - self._gap
+            self.multipliers += mu * slack * self.consensus.is_copy[:, None]  # (13b)
         self.pending = Move.ADVANCE, steps
         return True

@@ -7,6 +7,7 @@ the team did before, so any team may take any block, in this run or in one that 
 import json
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from common import batch_messages as batch
@@ -14,14 +15,17 @@ from common.batch_messages import Assessment, Posed, Progressed
 from common.boundary import Boundary
 from common.errors import NotConvergedError
 from common.options import Options
-from coordinator.aladin import Aladin
+from coordinator.aladin import Solution
 from coordinator.catalogue import UNTOUCHED, Outages, TimeSteps, check_mentions
 from coordinator.islands import unanchored_island
-from coordinator.run import divergence, greet, prepare
+from coordinator.run import conclude, divergence, greet, prepare
 from coordinator.safeguard import Chord
+from coordinator.solver import Outcome, Solver
+from coordinator.starts import STORED
 from coordinator.team import Team
 
-CONVERGED, DIVERGED, ISLANDED = STATUSES = "converged", "diverged", "islanded"
+STATUSES = "converged", "diverged", "islanded", "implausible"
+CONVERGED, DIVERGED, ISLANDED, IMPLAUSIBLE = STATUSES
 
 #: A block has so many scenarios, or fewer if their buses would add up to more than a second's work.
 _BLOCK_SCENARIOS, _BLOCK_BUSES = 24, 1_000_000
@@ -40,7 +44,15 @@ class Verdict(NamedTuple):
 class Sweep:
     """Prepares the agents and solves the base case. Make and use it inside `with team`."""
 
-    def __init__(self, team: Team, boundary: Boundary, options: Options, *, series: bool) -> None:
+    def __init__(
+        self,
+        team: Team,
+        boundary: Boundary,
+        options: Options,
+        *,
+        series: bool,
+        disclose: bool = False,
+    ) -> None:
         self._team, self._options = team, options
         self._consensus, self._steps = prepare(team, boundary, greet(team, options), options)
         listings = team.ask_all(batch.Survey(), batch.Listing)
@@ -51,29 +63,35 @@ class Sweep:
         self.buses = sum(listing.buses for listing in listings)
         self.block_size = max(min(_BLOCK_SCENARIOS, _BLOCK_BUSES // max(self.buses, 1)), 1)
         self.blocks = -(-len(self.names) // self.block_size)
+        #: On the scenario files, each once.
+        self.warnings = list(
+            dict.fromkeys(text for listing in listings for text in json.loads(listing.warnings))
+        )
 
-        self._aladin = Aladin(team, self._steps, options)
-        self.base = self._solve_base()
+        self._solver = Solver(team, self._steps, options)
+        outcome = self._solve_base()
+        self.base_run = conclude(team, self._steps, outcome, 0.0, disclose=disclose)
+        regions = team.ask_all(batch.Assess(batch.NO_ENTRY), Assessment)
+        self.base = Verdict(CONVERGED, len(outcome.history), regions)
         # Each scenario finds its own reactive limits, from a start that has none.
         self._chained = series and not options.q_limits
         #: What the next scenario may take from the last: its solution, and its factors too.
         self._follows = self._factorized = False
 
-    def _solve_base(self) -> Verdict:
-        unlimited = Aladin(self._team, self._steps, replace(self._options, q_limits=False))
-        outcome = unlimited.solve(flat=self._options.start == "flat")
+    def _solve_base(self) -> Outcome:
+        unlimited = Solver(self._team, self._steps, replace(self._options, q_limits=False))
+        outcome = unlimited.solve(self._options.start)
         if outcome.converged:
             self._team.ask_all(batch.Keep(), batch.Kept)
             if self._options.q_limits:  # for figures that compare with the scenarios'
                 self._pose([UNTOUCHED] * len(self._team.names))
-                outcome = self._aladin.solve(flat=False)
+                outcome = replace(self._solver.solve_nearby(), start=outcome.start)
         if not outcome.converged:
             raise NotConvergedError(
                 "The scenarios start from the base case, which does not converge. "
                 f"{divergence(self._team, outcome)} Try it with the solve command."
             )
-        regions = self._team.ask_all(batch.Assess(batch.NO_ENTRY), Assessment)
-        return Verdict(CONVERGED, len(outcome.history), regions)
+        return outcome
 
     def scenarios_of(self, block: int) -> range:
         """A block's positions in `names`."""
@@ -95,7 +113,8 @@ class Sweep:
         """Solve one scenario, and return its status and the iterations that it took.
 
         The first attempt saves on factorizations. Only the second, which is a single solve's
-        from the base case's solution, can find a scenario diverged.
+        from the base case's solution, can find a scenario diverged. If that ends implausibly, a
+        third tries flat starts too.
         """
         self._team.rounds.clear()
         follows, self._follows = self._follows, False
@@ -106,16 +125,28 @@ class Sweep:
             local_steps=self._options.takes_local_steps,
             factorized=follows and self._factorized,
         )
-        outcome = self._aladin.solve(flat=False, guard=guard)
+        outcome = self._solver.solve_quickly(guard)
         iterations = len(outcome.history)
-        if outcome.converged and not outcome.collapsed:
+        if outcome.solution and self._will_do(outcome.solution) and not outcome.solution.unsure:
             self._follows = self._chained
             # A last iteration that factorized has left the coupled system's factors behind.
             self._factorized = guard.may_reuse and iterations <= _ITERATIONS_ON_GOOD_FACTORS
             return CONVERGED, iterations
-        self._pose(self._catalogue.requests(scenario, follows=False))
-        outcome = self._aladin.solve(flat=False)
-        return CONVERGED if outcome.converged else DIVERGED, iterations + len(outcome.history)
+        for attempt in (self._solver.solve_nearby, partial(self._solver.solve, STORED)):
+            self._pose(self._catalogue.requests(scenario, follows=False))
+            outcome = attempt()
+            iterations += len(outcome.history)
+            if (solution := outcome.solution) is None:
+                return DIVERGED, iterations
+            if self._will_do(solution):
+                return CONVERGED, iterations
+        # A scenario's row shows a collapsed voltage. Nothing in it would show a line's angle.
+        return CONVERGED if solution and solution.collapsed else IMPLAUSIBLE, iterations
+
+    def _will_do(self, solution: Solution) -> bool:
+        """A scenario need be no more plausible than the base case, of which the batch warns."""
+        base = self.base_run.outcome.solution
+        return solution.plausible or not (base and base.plausible)
 
     def _pose(self, requests: list[batch.Pose]) -> bool:
         """False if the scenario leaves an island without a reference bus."""

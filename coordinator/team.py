@@ -33,6 +33,7 @@ class Team:
         self._blamed: tuple[BaseException, int, Stop] | None = None
         self._clock = thread_time()
         self.rounds: list[Round] = []
+        self.warnings: list[str] = []  #: for every agent, if the run ends well
 
     def send(self, requests: Sequence[Message]) -> None:
         """Open a round with one request per region."""
@@ -78,7 +79,7 @@ class Team:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
-        stop = Stop(0, "", False, -1)
+        stop = Stop(0, "\n".join(self.warnings), False, -1)
         if error is not None:
             reason = str(error) if isinstance(error, TieflowError) else "The coordinator failed."
             stop = Stop(exit_code_of(error), reason, False, -1)

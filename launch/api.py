@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from common.codec import message
 from common.mpi.channel import Channel
 from launch.grids import GridChoice, RegionsChoice
-from launch.job import DEFAULT_TIMEOUT, Job, Observer, Result
+from launch.job import DEFAULT_TIMEOUT, Job, Observer, Result, is_timeout
 from launch.ranks import run_job
 
 if TYPE_CHECKING:
@@ -49,7 +49,8 @@ def solve(
 
     if comm is None or comm.size == 1:
         return run_job(job, None, Observer())
-    private = comm.Dup()  # so that our messages never meet the caller's
+    # Our messages must never meet the caller's. `job` refuses a bad time-out, and tells all ranks.
+    private = Channel(comm, timeout if is_timeout(timeout) else DEFAULT_TIMEOUT).duplicate()
     try:
         result = run_job(job, private, Observer())
         return Result(_shared(result.summary, Channel(private, timeout)), result.regions)

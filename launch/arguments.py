@@ -19,7 +19,7 @@ _HELP = {
     "mu": "weight of consensus in the coupled step",
     "sigma": "Algorithm 1's scaling of angles and magnitudes against powers",
     "tol": "tolerance of the mismatch and both residuals, in p.u.",
-    "max_iterations": "with --q-limits, for each set of limits",
+    "max_iterations": "for each start, and each set of reactive limits",
 }
 
 
@@ -33,7 +33,8 @@ def add_grid(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--regions",
-        help="how to split a case: area (default), zone, a count, or a CSV with columns bus,region",
+        help="how to split a case: area, zone, a count, or a CSV with columns bus,region "
+        "(default: by area, and a case with one area to suit the ranks)",
     )
 
 

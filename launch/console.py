@@ -4,11 +4,22 @@ import json
 import sys
 from typing import Any
 
+from agents.notes import RegionNotes
+from agents.results import RegionResult
 from common.errors import printable
+from common.wording import counted, data_size
+from coordinator import starts
 from coordinator.progress import Progress
 from launch.grids import Grid
 from launch.job import Observer
-from launch.report.wording import counted, data_size
+
+_STARTS = {
+    starts.FLAT: "a flat start",
+    starts.ANGLES: "a flat start without decoupled iterations",
+    starts.LEVEL: "a flat start without phase shifts",
+    starts.KEPT: "the best solution so far",
+}
+_REFERENCES_SHOWN = 10
 
 
 def _say(text: str) -> None:
@@ -16,20 +27,38 @@ def _say(text: str) -> None:
     sys.stdout.flush()
 
 
-class JsonConsole(Observer):
+def warn(text: str) -> None:
+    """Print a warning to standard error."""
+    sys.stderr.write(f"Warning: {printable(text)}\n")
+    sys.stderr.flush()
+
+
+def reference_line(bus: int | None, p_mw: float, q_mvar: float) -> str:
+    """What the generators at a reference bus give."""
+    return f"{p_mw:z,.3f} MW and {q_mvar:z,.3f} MVAr" + f" at bus {bus}" * (bus is not None)
+
+
+class _Console(Observer):
+    def noted(self, result: RegionResult) -> None:
+        """Name what the summary only counts."""
+        for warning in RegionNotes(result).warnings():
+            warn(warning)
+
+
+class JsonConsole(_Console):
     """Standard output is the summary alone."""
 
     def summarized(self, summary: dict[str, Any]) -> None:
         """Print it as one object, and its warnings to standard error."""
         print(json.dumps(summary, allow_nan=False), flush=True)
         for warning in summary["warnings"]:
-            print(f"Warning: {warning}", file=sys.stderr, flush=True)
+            warn(warning)
 
 
-class TextConsole(Observer):
+class TextConsole(_Console):
     """Prints for a person."""
 
-    _local_steps = False
+    _last: Progress | None = None
 
     def opened(self, grid: Grid, ranks: int) -> None:
         """Say what is being solved."""
@@ -40,8 +69,11 @@ class TextConsole(Observer):
         """Print the iteration's line."""
         if progress.iteration == 1:
             _say("\niteration   mismatch     primal       dual")
-        note = "   without local steps" if self._local_steps and not progress.local_steps else ""
-        self._local_steps |= progress.local_steps
+        last, self._last, note = self._last or progress, progress, ""
+        if progress.start != last.start:
+            note = f"   from {_STARTS.get(progress.start, 'there')}"
+        elif last.local_steps and not progress.local_steps:
+            note = "   from the start again, without local steps"
         measures = (progress.mismatch, progress.primal, progress.dual)
         _say(f"{progress.iteration:9}" + "".join(f"{each:11.2e}" for each in measures) + note)
 
@@ -63,6 +95,7 @@ def _overview(summary: dict[str, Any]) -> list[str]:
         "Size": f"{counted(summary['buses'], 'bus', 'es')}, dimension {summary['dimension']:,}",
         "Voltage": f"{summary['vm_min']:.4f} to {summary['vm_max']:.4f} p.u.",
         "Losses": f"{summary['loss_mw']:,.3f} MW",
+        "Reference": f"\n{'':14}".join(_references(summary["references"])),
         "Violations": ", ".join(violations),
         "Time": f"{1e3 * summary['seconds']['solve']:,.1f} ms to solve",
         "Sent": f"{data_size(summary['bytes_to_coordinator'])} to the coordinator, "
@@ -75,6 +108,15 @@ def _overview(summary: dict[str, Any]) -> list[str]:
         f"to a mismatch of {summary['max_mismatch']:.1e} p.u.",
         *(f"  {label:12}{text}" for label, text in rows.items()),
     ]
+
+
+def _references(references: list[dict[str, Any]]) -> list[str]:
+    lines = [
+        f"{reference_line(each['bus'], each['p_mw'], each['q_mvar'])} in {each['region']}"
+        for each in references[:_REFERENCES_SHOWN]
+    ]
+    more = len(references) - len(lines)
+    return lines + [f"and {more:,} more"] * (more > 0)
 
 
 def _regions(regions: list[dict[str, Any]]) -> list[str]:

@@ -10,13 +10,18 @@ from agents.results import RegionResult
 from common.errors import InputError
 from common.options import Options
 from coordinator.progress import Progress
-from launch.grids import Grid, GridChoice, RegionsChoice
+from launch.grids import Grid, GridChoice, RegionsChoice, open_grid
 
 DEFAULT_TIMEOUT = 60.0
 
 
+def is_timeout(value: object) -> bool:
+    """Whether this can be a number of seconds to wait."""
+    return isinstance(value, Real) and float(value) > 0
+
+
 class Observer:
-    """Sees a run on the coordinator's rank as it happens. This one looks away."""
+    """Sees a run as it happens, mostly on the coordinator's rank. This one looks away."""
 
     def opened(self, grid: Grid, ranks: int) -> None:
         """The regions and ties are known."""
@@ -26,6 +31,9 @@ class Observer:
 
     def summarized(self, summary: dict[str, Any]) -> None:
         """The run is over, converged or not."""
+
+    def noted(self, result: RegionResult) -> None:
+        """On an agent's rank: the summary lacks the notes on this result."""
 
 
 @dataclass(frozen=True)
@@ -40,16 +48,21 @@ class Job:
     timeout: float = DEFAULT_TIMEOUT
     deviation: bool = False  #: solve centrally too, and record each iterate's distance from that
     audit: Path | None = None  #: a folder for each agent's log of its messages
+    parts: int = 1  #: for a case with one area, if no `regions` are given
 
     def __post_init__(self) -> None:
         Options.check_names(self.settings)
-        if not (isinstance(self.timeout, Real) and self.timeout > 0):
+        if not is_timeout(self.timeout):
             raise InputError(f"--timeout must be a positive number of seconds, not {self.timeout}.")
 
     @property
     def options(self) -> Options:
         """The settings, with defaults for the rest."""
         return Options(**self.settings)
+
+    def open_grid(self) -> Grid:
+        """The grid, in its regions."""
+        return open_grid(self.grid, self.regions, self.parts)
 
 
 #: Gives a rank's job. It is called where an error in it can still reach the other ranks.

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from common.codec import message
 from common.mpi.channel import Channel
 from common.mpi.crowding import ANY_CORE, Doorbell, share_cores, usable_cores
 from common.mpi.waiting import Patience
+from launch import process
 
 
 @message(20)
@@ -22,6 +24,8 @@ class Claim(NamedTuple):
     """A rank's first word to rank 0."""
 
     region: str  #: the one that it was given a file for, or empty if it takes any
+    out: str  #: its folder for results, as given
+    secret: bool  #: its agents tell the coordinator no more than in a trial
     host: str
     cores: Numbers
 
@@ -36,9 +40,9 @@ class Assignment(NamedTuple):
     cores: Numbers  #: for `Doorbell`, if the rank's host has more ranks than cores; else empty
 
 
-def claim(region: str = "") -> Claim:
+def claim(region: str = "", out: Path | None = None, *, secret: bool = False) -> Claim:
     """This rank's claim."""
-    return Claim(region, os.uname().nodename, np.array(usable_cores()))
+    return Claim(region, str(out or ""), secret, os.uname().nodename, np.array(usable_cores()))
 
 
 def deal(sizes: Mapping[int, int], takers: Sequence[int]) -> dict[int, list[int]]:
@@ -86,7 +90,7 @@ def seated(channel: Channel, assignment: Assignment) -> Iterator[None]:
     if crowded and sys.platform == "linux":
         with suppress(OSError):  # a sandbox may forbid it, which costs only time
             channel.patience = Doorbell(
-                assignment.job, channel.comm.rank, assignment.cores.tolist()
+                assignment.job, channel.comm.rank, assignment.cores.tolist(), pin=process.is_ours()
             )
     try:
         yield

@@ -7,10 +7,18 @@ import sys
 
 _MEGABYTE = 2**20
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3  # from glibc's malloc.h
+_ours = False
+
+
+def is_ours() -> bool:
+    """Whether the command line runs this process, and not a caller of the Python API."""
+    return _ours
 
 
 def before_imports() -> None:
     """Call this before NumPy is imported."""
+    global _ours
+    _ours = True
     # One rank, one core: BLAS threads would only fight the other ranks.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")

@@ -7,6 +7,7 @@ import json
 import math
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -22,9 +23,10 @@ from common.messages import Failed, Stop
 from common.mpi.channel import Channel, SilentRankError
 from common.mpi.links import MpiAgentLinks, MpiCoordinatorLink
 from common.transport import serve
-from launch.grids import Grid, is_whole_grid, open_grid
+from launch.grids import Grid, is_whole_grid
 from launch.job import DEFAULT_TIMEOUT, Job, JobSource, Observer, Result
 from launch.placement import Assignment, Claim, assignments, claim, deal, seated
+from launch.shared_folder import check_shared, receive_after_check
 from launch.solving import host_agents, lead, open_job, results_of, solve_alone
 from launch.trial.notices import warn_of_exposure
 
@@ -47,7 +49,8 @@ def run_job(source: JobSource, comm: "Intracomm | None", observer: Observer) -> 
         observer.opened(grid, 1)
         return solve_alone(job, grid, observer)
     channel = Channel(comm, DEFAULT_TIMEOUT)
-    return _coordinate(source, channel, observer) if comm.rank == 0 else _host(source, channel)
+    role = _coordinate if comm.rank == 0 else _host
+    return role(lambda: replace(source(), parts=channel.comm.size - 1), channel, observer)
 
 
 def _coordinate(source: JobSource, channel: Channel, observer: Observer) -> Result:
@@ -72,6 +75,11 @@ def _coordinate(source: JobSource, channel: Channel, observer: Observer) -> Resu
             _stop_all(channel, None, claims)
             return result
         hosted = _place(grid, claims)
+        if job.out is not None:
+            # A rank with a file of its own, or another --out, means to keep its results to itself.
+            sharing = [rank for rank in others if hosted[rank] and not claims[rank].region]
+            sharing = [rank for rank in sharing if claims[rank].out == str(job.out)]
+            check_shared(channel, job.out, {rank: claims[rank].host for rank in sharing})
         parts = _parts(job, grid, claims, hosted)
     except SilentRankError:
         raise
@@ -88,12 +96,14 @@ def _coordinate(source: JobSource, channel: Channel, observer: Observer) -> Resu
         for rank in others:
             channel.send(rank, [seats[rank], *parts.pop(rank)])
         links = MpiAgentLinks(channel, hosted)
-        return Result(lead(job, grid, links, [ranks[each] for each in sorted(ranks)], observer), {})
+        disclose = is_whole_grid(job.grid) and not any(each.secret for each in claims)
+        by_region = [ranks[each] for each in sorted(ranks)]
+        return Result(lead(job, grid, links, by_region, observer, disclose=disclose), {})
 
 
 def without_regions(grid: Grid) -> Grid:
     """What a coordinator keeps of a grid."""
-    return Grid(grid.name, grid.boundary, grid.sizes, _handed_out)
+    return replace(grid, load=_handed_out)
 
 
 def _handed_out(region: int) -> Region:
@@ -152,22 +162,24 @@ def region_parts(grid: Grid, regions: Sequence[int]) -> list[Part]:
     return [Part(np.frombuffer(region_to_bytes(grid.load(each)), np.uint8)) for each in regions]
 
 
-def _host(source: JobSource, channel: Channel) -> Result:
+def _host(source: JobSource, channel: Channel, observer: Observer) -> Result:
     channel.describe = lambda rank: "the coordinator (rank 0)"
-    link, failure, own = MpiCoordinatorLink(channel), None, None
+    link, failure, own, out = MpiCoordinatorLink(channel), None, None, None
     try:
         job = source()
         channel.timeout = job.timeout
-        own = _own_region(job)
-        link.send([claim("" if own is None else own.name)])
+        own, out = _own_region(job), job.out
+        secret = own is not None or job.audit is not None
+        link.send([claim("" if own is None else own.name, out, secret=secret)])
     except Exception as error:
         failure = error
         link.send([Failed(exit_code_of(error), "")])
 
-    first, *parts = link.receive()
+    first, *parts = receive_after_check(link, out)
     agents = []
     if isinstance(first, Assignment) and len(first.regions):
-        agents = host_agents(job, [lambda: own] if own else region_loaders(job, first, parts))
+        loaders = [lambda: own] if own else region_loaders(job, first, parts)
+        agents = host_agents(job, loaders, secret=secret or not parts)
         with seated(channel, first):
             serve(link, agents)
     else:
@@ -179,7 +191,7 @@ def _host(source: JobSource, channel: Channel) -> Result:
             if first.yours and failure is not None:
                 raise failure
             raise error_for(first.exit_code, first.reason, relayed=True)
-    return Result({}, results_of(agents))
+    return Result({}, results_of(agents, observer))
 
 
 def _own_region(job: Job) -> Region | None:
@@ -197,7 +209,7 @@ def region_loaders(
     """What gives each of a rank's regions: the parts that it was handed, or else their files."""
     if parts:
         return [partial(region_from_bytes, part.data.tobytes()) for part in parts]
-    opened = cache(partial(open_grid, job.grid, job.regions))
+    opened = cache(job.open_grid)
 
     def load(name: str) -> Region:
         grid = opened()

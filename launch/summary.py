@@ -1,16 +1,17 @@
 """The contents of summary.json, from what the coordinator knows. docs/commands.md lists them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from common.boundary import Boundary
-from common.messages import COLLAPSED_VM, PHASES
+from common.messages import PHASES
 from common.options import Options
 from coordinator.progress import Progress
 from coordinator.run import Run
+from launch.grids import Grid
+from launch.warnings import all_warnings
 
 SUMMARY_VERSION = 1
 
@@ -24,12 +25,14 @@ _TOTALS = (
     "overloads",
     "limited_buses",
     "dc_lines",
+    "reference_p_mw",
+    "reference_q_mvar",
+    "reference_violations",
 )
 
 
 def summarize(
-    name: str,
-    boundary: Boundary,
+    grid: Grid,
     options: Options,
     run: Run,
     ranks: Sequence[int],
@@ -37,24 +40,29 @@ def summarize(
     deviation: bool,
 ) -> dict[str, Any]:
     """`ranks` has the rank of each region's agent. Numbers that are not finite become None."""
-    outcome, digests, names = run.outcome, run.digests, boundary.names
+    outcome, digests, names = run.outcome, run.digests, grid.boundary.names
+    solution = outcome.solution
     live = [digest for digest in digests if digest.buses]
     summary: dict[str, Any] = {
         "format_version": SUMMARY_VERSION,
         "run": run.id,
-        "grid": name,
+        "grid": grid.name,
         "options": vars(options),
         "converged": outcome.converged,
         "iterations": len(outcome.history),
         "max_mismatch": _finite(outcome.closest.mismatch),
         "worst_region": names[outcome.closest.worst_region],
         "fell_back": outcome.fell_back,
-        "low_voltage": outcome.collapsed,
+        "start": outcome.start,
+        "low_voltage": bool(solution and solution.collapsed),
+        "implausible": bool(solution and not solution.plausible),
+        "at_rounding_limit": bool(solution and solution.at_rounding_limit),
         "regions": len(names),
-        "ties": len(boundary),
+        "ties": len(grid.boundary),
         **{key: _finite(sum(getattr(digest, key) for digest in digests)) for key in _TOTALS},
         "vm_min": _finite(min((digest.vm_min for digest in live), default=0.0)),
         "vm_max": _finite(max((digest.vm_max for digest in live), default=0.0)),
+        "references": list(_references(run, names)),
         "bytes_to_coordinator": sum(run.bytes_to_coordinator),
         "bytes_to_agents": sum(run.bytes_to_agents),
         "seconds": _seconds(run),
@@ -68,7 +76,7 @@ def summarize(
         ],
     }
     summary["per_rank"] = _per_rank(summary)
-    summary["warnings"] = _warnings(summary)
+    summary["warnings"] = [*grid.warnings, *all_warnings(run, names, options)]
     return summary
 
 
@@ -76,10 +84,26 @@ def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def _references(run: Run, names: Sequence[str]) -> Iterator[dict[str, Any]]:
+    """The output at each reference bus, or its sum where a region keeps its buses to itself."""
+    for number, (name, digest) in enumerate(zip(names, run.digests, strict=True)):
+        rows = [(None, digest.reference_p_mw, digest.reference_q_mvar)] * (
+            digest.reference_buses > 0
+        )
+        for bus, p_mw, q_mvar in run.notes[number].references.tolist() if run.notes else rows:
+            yield {
+                "region": name,
+                "bus": None if bus is None else int(bus),
+                "p_mw": _finite(p_mw),
+                "q_mvar": _finite(q_mvar),
+            }
+
+
 def _iteration(progress: Progress, *, deviation: bool) -> dict[str, Any]:
     return {
         "iteration": progress.iteration,
         "local_steps": progress.local_steps,
+        "start": progress.start,
         "mismatch": _finite(progress.mismatch),
         "primal_residual": _finite(progress.primal),
         "dual_residual": _finite(progress.dual),
@@ -135,19 +159,3 @@ def _per_rank(summary: dict[str, Any]) -> list[dict[str, Any]]:
         for phase, seconds in region["seconds"].items():
             rank["seconds"][phase] += seconds
     return list(ranks.values())
-
-
-def _warnings(summary: dict[str, Any]) -> list[str]:
-    warnings = []
-    if summary["low_voltage"]:
-        warnings.append(
-            f"The lowest voltage is {summary['vm_min']:.3f} p.u. Below {COLLAPSED_VM} p.u. is "
-            "implausibly low: this solves the equations, but is hardly an operating point. Check "
-            "the loads, and try the other --start."
-        )
-    if summary["dc_lines"]:
-        warnings.append(
-            f"The grid has DC lines ({summary['dc_lines']}), which are not modelled, as in "
-            "MATPOWER by default."
-        )
-    return warnings

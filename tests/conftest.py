@@ -20,3 +20,8 @@ def reference_data():
 @pytest.fixture(scope="session")
 def small_cases():
     return Path(__file__).parent / "data" / "small-cases"
+
+
+@pytest.fixture(scope="session")
+def field_cases():
+    return Path(__file__).parent / "data" / "field-cases"

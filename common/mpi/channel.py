@@ -90,6 +90,18 @@ class Channel:
         self.patience.found()
         return decode(data)
 
+    def duplicate(self) -> "Intracomm":
+        """A communicator of the same ranks. All must ask for it within the time-out."""
+        (duplicate, request), began = self.comm.Idup(), perf_counter()
+        while not request.Test():
+            if (waited := perf_counter() - began) > self.timeout:
+                raise SilentRankError(
+                    f"Not all ranks of the communicator have made the call after {self.timeout:g} "
+                    "s. If one only needs longer, raise the timeout."
+                )
+            self.patience.pause(waited, moving=True)
+        return duplicate
+
     def flush(self) -> None:
         """Wait until all that was sent has left."""
         began = perf_counter()

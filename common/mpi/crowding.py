@@ -53,12 +53,17 @@ class Doorbell(Patience):
 
     Those cannot ring, so their messages are found at the end of a nap. Raises OSError where the
     system forbids some part of this.
+
+    Without `pin`, the rank keeps all its cores. A library that is loaded in the meantime, such as
+    SciPy's BLAS, counts them once and for all.
     """
 
-    def __init__(self, job: str, rank: int, cores: Sequence[int]) -> None:
+    def __init__(self, job: str, rank: int, cores: Sequence[int], *, pin: bool) -> None:
         self._name, self._rank = f"tieflow-{job}", rank
         self._near = {each for each, core in enumerate(cores) if core != ANY_CORE}
-        self._mates = [each for each in self._near if cores[each] == cores[rank] and each != rank]
+        self._mates = [
+            each for each in self._near - {rank} if cores[each] == cores[rank] or not pin
+        ]
         self._all_can_ring = len(self._near) == len(cores)
         self._looks: int | None = None  # left before sleeping, while a ring lacks its message
         with ExitStack() as undo:
@@ -68,7 +73,8 @@ class Doorbell(Patience):
             self._ringing = select.poll()
             self._ringing.register(self._bell, select.POLLIN)
             self._board = self._open_board(len(cores), undo)
-            self._keep_to(cores[rank], undo)
+            if pin:
+                self._keep_to(cores[rank], undo)
             self._undo = undo.pop_all()
 
     def _address(self, rank: int) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from agents.assessment import Findings
 from agents.case import Branch, Bus
 from agents.network import Network
-from agents.schedule import VA, VM
+from agents.schedule import polar
 from common.storage import atomic_path
 from launch.batch.disk import resumable_writes
 from launch.batch.folder import region_paths
@@ -79,13 +79,8 @@ class RegionArchive:
         """Magnitudes and angles within ±180°, both NaN where there is no solution."""
         core = self._network.core
         values = np.full((2, scenarios, core), np.nan, "<f8")
-        vm, va = values
         for position, found in findings.items():
-            vm[position], va[position] = found.state[:core, VM], found.state[:core, VA]
-        va += np.pi * (vm < 0)
-        va -= 2 * np.pi * np.round(va / (2 * np.pi))
-        np.abs(vm, out=vm)
-        np.degrees(va, out=va)
+            values[:, position] = polar(found.state[:core])
         values[:, :, ~self._network.live] = np.nan
         return values.tobytes()
 

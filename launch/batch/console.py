@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from launch.report.wording import counted, shortened
+from common.wording import counted, shortened
 
 _PLACES = 5
 #: Per ranking: its title, and the figure of a row.

@@ -17,8 +17,10 @@ from coordinator.sweep import Sweep
 from launch.batch.disk import resumable_writes, write_whole
 from launch.batch.job import Batch
 from launch.batch.table import Row, ScenarioTable
+from launch.grids import Grid
 from launch.grids.folder import BATCH_FILE, SUMMARY_FILE
 from launch.output import make_folder
+from launch.warnings import all_warnings
 
 SCENARIOS_FILE = "scenarios.csv"
 #: Of the manifest, the summary, scenarios.csv and the violations.
@@ -65,12 +67,13 @@ def check_target(batch: Batch, regions: Sequence[str]) -> None:
     make_folder(folder)
 
 
-def manifest_of(batch: Batch, grid: str, regions: Sequence[str], sweep: Sweep) -> dict[str, Any]:
+def manifest_of(batch: Batch, grid: Grid, sweep: Sweep) -> dict[str, Any]:
     """The contents of batch.json."""
+    regions = grid.boundary.names
     return {
         "format_version": BATCH_VERSION,
         "batch": batch.kind,
-        "grid": grid,
+        "grid": grid.name,
         "scenarios": len(sweep.names),
         "block_size": sweep.block_size,
         "buses": sweep.buses,
@@ -78,6 +81,11 @@ def manifest_of(batch: Batch, grid: str, regions: Sequence[str], sweep: Sweep) -
         "options": vars(batch.options),
         "regions": {name: list(hashes) for name, hashes in zip(regions, sweep.hashes, strict=True)},
         "base_case": Row.of("base case", sweep.base, regions)._asdict(),
+        "warnings": [
+            *grid.warnings,
+            *sweep.warnings,
+            *all_warnings(sweep.base_run, regions, batch.options),
+        ],
     }
 
 
@@ -92,6 +100,15 @@ def read_manifest(folder: Path) -> dict[str, Any]:
                 f"{BATCH_VERSION}. Upgrade tieflow."
             )
     return manifest
+
+
+def resumed_regions(batch: Batch) -> dict[str, list[str]]:
+    """The regions of the batch that this one resumes, each with its hashes. There may be none."""
+    with suppress(InputError, KeyError, TypeError, ValueError):  # `open_table` tells of damage
+        if batch.resume:
+            regions = dict(read_manifest(batch.out)["regions"])
+            return {name: list(hashes) for name, hashes in regions.items()}
+    return {}
 
 
 def difference(one: dict[str, Any], other: dict[str, Any]) -> str | None:

@@ -9,6 +9,7 @@ from agents.region import Region
 from agents.scenarios import Outage, ScenarioList
 from common.errors import InputError
 from launch.batch.archive import RegionArchive
+from launch.batch.folder import resumed_regions
 from launch.batch.job import ALL_BRANCHES, OWN_FILES, Batch
 from launch.batch.listing import listing
 from launch.batch.outages import read_outages, single_outages
@@ -17,7 +18,9 @@ from launch.grids.opening import study_file
 from launch.grids.study import read_study
 
 
-def host_agents(batch: Batch, loaders: Sequence[Callable[[], Region]]) -> list[BatchAgent]:
+def host_agents(
+    batch: Batch, loaders: Sequence[Callable[[], Region]], *, secret: bool = True
+) -> list[BatchAgent]:
     """An agent for each loader. A file for all regions is read once for all of them."""
 
     @cache
@@ -34,7 +37,7 @@ def host_agents(batch: Batch, loaders: Sequence[Callable[[], Region]]) -> list[B
 
     archive = partial(RegionArchive, batch.out, voltages=batch.voltages)
     agents = [
-        BatchAgent(loader, partial(list_of, index), archive, batch.job.settings)
+        BatchAgent(loader, partial(list_of, index), archive, batch.job.settings, secret=secret)
         for index, loader in enumerate(loaders)
     ]
     return agents
@@ -57,7 +60,8 @@ def own_files(batch: Batch) -> dict[str, Path]:
 def _scenario_lists(batch: Batch, regions: Sequence[Region]) -> list[ScenarioList]:
     read = partial(read_profile, folder=batch.out) if batch.series else partial(read_outages)
     if batch.source == ALL_BRANCHES and not batch.series:
-        return [single_outages(region) for region in regions]
+        resumed = resumed_regions(batch)
+        return [single_outages(each, resumed.get(each.name, ())) for each in regions]
     if batch.source != OWN_FILES:
         return read(Path(batch.source), regions, shared=True)
     files = own_files(batch)

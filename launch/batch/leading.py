@@ -11,6 +11,7 @@ from typing import Any
 
 from common.errors import InputError, printable
 from common.transport import AgentLinks
+from common.wording import counted
 from coordinator.sweep import Sweep
 from coordinator.team import Team
 from launch.batch import folder
@@ -20,10 +21,10 @@ from launch.batch.dispatch import Desk, Outpost
 from launch.batch.job import Batch
 from launch.batch.progress import ProgressMeter, clock_time, note
 from launch.batch.summary import summarize
-from launch.batch.table import Row, ScenarioTable, read_rows
-from launch.grids import Grid
+from launch.batch.table import Row, ScenarioTable
+from launch.console import warn
+from launch.grids import Grid, is_whole_grid
 from launch.grids.folder import SUMMARY_FILE
-from launch.report.wording import counted
 
 
 def lead_group(batch: Batch, grid: Grid, links: AgentLinks, outpost: Outpost) -> None:
@@ -31,7 +32,7 @@ def lead_group(batch: Batch, grid: Grid, links: AgentLinks, outpost: Outpost) ->
     names = grid.boundary.names
     with Team(links, names) as team:
         sweep = Sweep(team, grid.boundary, batch.options, series=batch.series)
-        for block in outpost.open(folder.manifest_of(batch, grid.name, names, sweep)):
+        for block in outpost.open(folder.manifest_of(batch, grid, sweep)):
             outpost.deliver(block, _solve(sweep, block, names, outpost.attend))
 
 
@@ -41,17 +42,20 @@ def lead_batch(
     """Solve blocks, hand out others, collect all, and print the summary."""
     began, names = perf_counter(), grid.boundary.names
     with Team(links, names) as team:
-        sweep = Sweep(team, grid.boundary, batch.options, series=batch.series)
+        disclose = groups[0].stop == 1 or is_whole_grid(batch.job.grid)
+        sweep = Sweep(team, grid.boundary, batch.options, series=batch.series, disclose=disclose)
         if not sweep.names:
             raise InputError(f"{grid.name} has no branch in service, so there is no outage.")
-        manifest = folder.manifest_of(batch, grid.name, names, sweep)
+        manifest = folder.manifest_of(batch, grid, sweep)
         with folder.open_table(batch, manifest, sweep.names) as table:
             done = table.rows
             _say(batch, _opening(grid, sweep, groups, done))
+            for warning in manifest["warnings"]:
+                warn(warning)
             _run(batch, sweep, names, manifest, table, desk)
             sweep.compile()
             folder.tidy(batch.out)
-            summary = summarize(manifest, read_rows(batch.out / folder.SCENARIOS_FILE))
+            summary = summarize(manifest, table.read())
             solved, seconds = table.rows - done, perf_counter() - began
             summary["last_run"] = {
                 "ranks": groups[-1].stop,

@@ -31,6 +31,7 @@ def listing(
         tie_rows=np.array([row for _, row in ties], dtype=np.int64),
         mentions="[]",
         claimed=np.empty(0, dtype=bool),
+        warnings="[]",
     )
 
 

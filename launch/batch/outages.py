@@ -21,15 +21,35 @@ from launch.batch.mentions import (
     Numbering,
     numbered_rows,
 )
+from launch.grids.csv_columns import Columns
 
 _KINDS = (BRANCH, TIE, GENERATOR)
+_COLUMNS = Columns(
+    required=("scenario",),
+    optional=(REGION, *_KINDS),
+    spellings={
+        "scenario": "contingency outage event case label name",
+        BRANCH: "branches line lines br branch_row branch_no branch_number",
+        TIE: "ties tie_line tie_row",
+        GENERATOR: "gen gens generators unit units gen_row generator_row",
+    },
+    telling="branch line tie gen generator unit machine transformer trafo bus node load shunt "
+    "dcline status service state action factor scale pd qd pg qg vg",
+    describing={"from to": ("scenario",)},
+    advice="An outage is a row number in a column named branch, tie or generator.",
+)
+#: What stands for the list of `all` in batch.json, without and with ties at an isolated bus.
+#: A batch that was begun without them goes on so.
+_ALL, _ALL_WITH_DEAD_TIES = "all", "all, with ties at isolated buses"
 
 
-def single_outages(region: Region) -> ScenarioList:
-    """Each of the region's branches in service, and each closed tie that starts in it."""
+def single_outages(region: Region, resumed_hashes: Sequence[str] = ()) -> ScenarioList:
+    """Each of the region's branches with a status of 1, and each such tie that starts in it."""
     rows = (region.case.branch[:, Branch.STATUS] != 0).nonzero()[0]
     numbers = Numbering(region).branches[rows].tolist()
-    ties = region.ties.row[region.ties.closed & (region.ties.region[:, 0] == 0)].tolist()
+    closed = region.ties.closed if _ALL in resumed_hashes else region.tie_status
+    list_hash = _ALL if (closed == region.ties.closed).all() else _ALL_WITH_DEAD_TIES
+    ties = region.ties.row[closed & (region.ties.region[:, 0] == 0)].tolist()
     if region.origin:
         order = numbers + ties
         names = list(map(str, order))
@@ -38,14 +58,14 @@ def single_outages(region: Region) -> ScenarioList:
         names = [f"{region.name}/branch-{number}" for number in numbers]
         names += [f"tie-{number}" for number in ties]
     return ScenarioList(
-        listing(region, "all", json.dumps(names), order, list(enumerate(ties, len(numbers)))),
+        listing(region, list_hash, json.dumps(names), order, list(enumerate(ties, len(numbers)))),
         lambda entry: Outage(rows[entry : entry + 1].tolist()),
     )
 
 
 def read_outages(path: Path, regions: Sequence[Region], *, shared: bool) -> list[ScenarioList]:
     """The part of each region in a file, which is for all of the grid's or is one region's own."""
-    file = ScenarioFile(path, "scenario", (REGION, *_KINDS))
+    file = ScenarioFile(path, _COLUMNS)
     mentions = Mentions(regions, shared=shared)
     parts: list[dict[int, list[Found]]] = [defaultdict(list) for _ in regions]
     for table, scenarios in file.tables():
@@ -74,7 +94,9 @@ def read_outages(path: Path, regions: Sequence[Region], *, shared: bool) -> list
             ties,
         )
         return ScenarioList(
-            own._replace(mentions=mentions.wordings, claimed=mentions.claimed(index)),
+            own._replace(
+                mentions=mentions.wordings, claimed=mentions.claimed(index), warnings=file.warnings
+            ),
             lambda entry: Outage(_rows(entries[entry], BRANCH), _rows(entries[entry], GENERATOR)),
         )
 

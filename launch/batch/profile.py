@@ -22,12 +22,33 @@ from launch.batch.lines import ScenarioFile
 from launch.batch.listing import listing
 from launch.batch.mentions import BUS, REGION, Mentions, numbered_rows
 from launch.batch.spool import RECORD, Records, Spool
+from launch.grids.csv_columns import Columns
 from launch.grids.csv_reader import Table
 from launch.grids.numbering import rows_of_buses
 
 #: Each column of values, and the columns of `Schedule.power` that it sets at a bus.
 _FACTORS = {"load_factor": (PD_MW, QD_MVAR), "gen_factor": (PG_MW,)}
 _POWERS = {"pd_mw": (PD_MW,), "qd_mvar": (QD_MVAR,), "pg_mw": (PG_MW,)}
+_COLUMNS = Columns(
+    required=("step",),
+    optional=(REGION, BUS, *_FACTORS, *_POWERS),
+    spellings={
+        "step": "time timestamp datetime time_step snapshot hour",
+        BUS: "bus_i bus_id bus_no bus_number node",
+        "load_factor": "load_scale load_scaling load_multiplier demand_factor",
+        "gen_factor": "generation_factor generator_factor gen_scale gen_scaling gen_multiplier",
+        "pd_mw": "pd load_mw load_p_mw p_load_mw demand_mw",
+        "qd_mvar": "qd load_mvar load_q_mvar q_load_mvar demand_mvar",
+        "pg_mw": "pg gen_mw gen_p_mw p_gen_mw generation_mw",
+    },
+    telling="p q pd qd pg qg v vg vm va vset voltage setpoint mw mvar kw kvar gw pu power load "
+    "demand gen generator generation unit sgen wind solar pv storage factor scale scaling "
+    "multiplier value bus node branch line tie tap ratio shift shunt bs gs status service export 0",
+    describing={"area zone country owner": (BUS,)},
+    advice="A row is for a bus, a region or the whole grid, and sets "
+    f"{', '.join(_FACTORS | _POWERS)}. In a case that is split by area, "
+    "area 2 is the region area-2.",
+)
 _ELSEWHERE = -1  # in place of a slot: the row is another process's
 
 
@@ -35,7 +56,7 @@ def read_profile(
     path: Path, regions: Sequence[Region], folder: Path, *, shared: bool
 ) -> list[ScenarioList]:
     """The part of each region in a file, which is for all of the grid's or is one region's own."""
-    file = ScenarioFile(path, "step", (REGION, BUS, *_FACTORS, *_POWERS))
+    file = ScenarioFile(path, _COLUMNS)
     mentions = Mentions(regions, shared=shared)
     profile = _Profile(regions, mentions, Spool(folder))
     for table, steps in file.tables():
@@ -46,7 +67,7 @@ def read_profile(
     return [
         ScenarioList(
             listing(region, file.hash, steps_json)._replace(
-                mentions=mentions.wordings, claimed=mentions.claimed(index)
+                mentions=mentions.wordings, claimed=mentions.claimed(index), warnings=file.warnings
             ),
             partial(profile.injections, index),
         )

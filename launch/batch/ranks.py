@@ -5,6 +5,7 @@ Whatever fails, and wherever, all ranks raise. On one of them the error is not `
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,15 +16,16 @@ from common.mpi.channel import Channel
 from common.mpi.links import MpiAgentLinks, MpiCoordinatorLink
 from common.transport import AgentLinks, InProcess, serve
 from launch.batch.dispatch import Desk, Outpost
-from launch.batch.folder import check_target
+from launch.batch.folder import check_target, resumed_regions
 from launch.batch.groups import form_groups, regions_by_rank
 from launch.batch.hosting import host_agents, own_files
 from launch.batch.job import OWN_FILES, Batch
 from launch.batch.leading import lead_batch, lead_group
-from launch.grids import Grid, is_whole_grid, open_grid
+from launch.grids import Grid, is_whole_grid
 from launch.job import DEFAULT_TIMEOUT
 from launch.placement import Assignment, assignments, claim, seated
 from launch.ranks import describe_rank, region_loaders, region_parts, without_regions
+from launch.shared_folder import check_shared, receive_after_check
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -42,7 +44,7 @@ class Post(NamedTuple):
 def run_batch(source: Callable[[], Batch], comm: "Intracomm | None") -> None:
     """Do this rank's share. `source` is called where an error in it can reach the other ranks."""
     if comm is None or comm.size == 1:
-        batch = source()
+        batch = _with_parts(source(), 1)
         grid, groups = _open(batch, 1)
         lead_batch(batch, grid, _in_process(batch, grid), Desk(None), groups)
         return
@@ -61,8 +63,14 @@ def run_batch(source: Callable[[], Batch], comm: "Intracomm | None") -> None:
     office.close(failure)
 
 
+def _with_parts(batch: Batch, ranks: int) -> Batch:
+    """A case with one area gets a part per agent's rank of a group, unless it resumes."""
+    parts = len(resumed_regions(batch)) or max(ranks // (batch.groups or ranks) - 1, 1)
+    return replace(batch, job=replace(batch.job, parts=parts))
+
+
 def _open(batch: Batch, ranks: int) -> tuple[Grid, list[range]]:
-    grid, whole = open_grid(batch.job.grid, batch.job.regions), is_whole_grid(batch.job.grid)
+    grid, whole = batch.job.open_grid(), is_whole_grid(batch.job.grid)
     groups = form_groups(ranks, len(grid.sizes), batch.groups, whole=whole)
     if batch.source == OWN_FILES:
         own_files(batch)  # raises if there are none
@@ -74,16 +82,17 @@ def _head(source: Callable[[], Batch], job: Channel, group: Channel, desk: Desk)
     others = range(1, job.comm.size)
     try:
         try:
-            batch = source()
+            batch = _with_parts(source(), job.comm.size)
             job.timeout = group.timeout = batch.job.timeout
             grid, groups = _open(batch, job.comm.size)
         finally:
             parcels = job.receive(others)
+        claims: list[Any] = [claim(), *(parcels[rank][0][0] for rank in others)]
+        check_shared(job, batch.out, {rank: claims[rank].host for rank in others})
     except TieflowError as error:
         for rank in others:
             job.send(rank, [Stop(error.exit_code, "", False, -1)])
         raise
-    claims: list[Any] = [claim(), *(parcels[rank][0][0] for rank in others)]
     hosted = regions_by_rank(groups, grid.sizes)
     seats = assignments(claims, hosted, grid.boundary.names, grid.sizes)
     for ranks in groups:
@@ -100,20 +109,21 @@ def _head(source: Callable[[], Batch], job: Channel, group: Channel, desk: Desk)
 
 def _member(source: Callable[[], Batch], job: Channel, group: Channel, outpost: Outpost) -> None:
     job.send(0, [claim()])
-    failure = None
+    failure, out = None, None
     try:
-        batch = source()
+        batch = _with_parts(source(), job.comm.size)
+        out = batch.out
         job.timeout = group.timeout = batch.job.timeout
     except TieflowError as error:
         failure = error
-    post, *seats = MpiCoordinatorLink(job).receive()
+    post, *seats = receive_after_check(MpiCoordinatorLink(job), out)
     if not isinstance(post, Post):
         return
     with _told_to_none():
         if failure is not None:
             raise failure
         if post.leader == job.comm.rank:
-            grid = open_grid(batch.job.grid, batch.job.regions)
+            grid = batch.job.open_grid()
     own: list[Any] = seats
     with _seated(job, group, own[0]):
         if post.leader == job.comm.rank:
@@ -122,7 +132,9 @@ def _member(source: Callable[[], Batch], job: Channel, group: Channel, outpost: 
         elif len(own[0].regions):
             group.describe = lambda rank: f"the group's coordinator (rank {rank})"
             link = MpiCoordinatorLink(group, post.leader)
-            serve(link, host_agents(batch, region_loaders(batch.job, own[0], link.receive())))
+            parts = link.receive()
+            loaders = region_loaders(batch.job, own[0], parts)
+            serve(link, host_agents(batch, loaders, secret=not parts))
 
 
 @contextmanager
@@ -147,7 +159,7 @@ def _seated(job: Channel, group: Channel, seat: Assignment) -> Iterator[None]:
 
 def _in_process(batch: Batch, grid: Grid) -> AgentLinks:
     loaders = [partial(grid.load, region) for region in range(len(grid.sizes))]
-    return InProcess(host_agents(batch, loaders), count_bytes=False)
+    return InProcess(host_agents(batch, loaders, secret=False), count_bytes=False)
 
 
 def _link(

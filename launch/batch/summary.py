@@ -1,10 +1,11 @@
 """A batch's totals and its worst scenarios, from one pass over its rows."""
 
 import heapq
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from coordinator.sweep import CONVERGED, STATUSES
+from coordinator.sweep import CONVERGED, DIVERGED, ISLANDED
 from launch.batch.table import Row
 
 #: Each ranking, and how bad a converged scenario is by it. At 0 it is not ranked.
@@ -21,8 +22,8 @@ _DECIMALS = 7
 
 def summarize(manifest: dict[str, Any], rows: Iterable[Row], places: int = 10) -> dict[str, Any]:
     """The contents of a batch's summary.json, with so many places in each list."""
-    counts = dict.fromkeys(STATUSES, 0)
-    unsolved: dict[str, list[str]] = {status: [] for status in STATUSES if status != CONVERGED}
+    counts = Counter(dict.fromkeys((CONVERGED, DIVERGED, ISLANDED), 0))
+    unsolved: dict[str, list[str]] = defaultdict(list, {DIVERGED: [], ISLANDED: []})
     worst: dict[str, list[tuple[float, int, Row]]] = {name: [] for name in RANKINGS}
     base = Row(**manifest["base_case"])
     violating = worse = 0
@@ -41,11 +42,12 @@ def summarize(manifest: dict[str, Any], rows: Iterable[Row], places: int = 10) -
     kept = ("format_version", "batch", "grid", "scenarios", "buses", "options", "base_case")
     return {
         **{key: manifest[key] for key in kept},
+        "warnings": manifest.get("warnings", []),
         "regions": len(manifest["regions"]),
-        "counts": counts,
+        "counts": dict(counts),
         "with_violations": violating,
         "worse_than_base_case": worse,
-        "unsolved": unsolved,
+        "unsolved": dict(unsolved),
         "worst": {
             name: [row._asdict() for *_, row in sorted(heap, reverse=True)]
             for name, heap in worst.items()

@@ -108,10 +108,14 @@ def _whole_lines(file: io.BufferedIOBase) -> Iterator[bytes]:
 def read_rows(path: Path) -> Iterator[Row]:
     """The rows so far, also while the batch runs."""
     with damage_reported(str(path)), path.open("rb") as file:
-        lines = _whole_lines(file)
-        if next(lines, _HEADER).rstrip() != _HEADER.rstrip():
-            raise ValueError("its header has been changed")
-        yield from map(_parse, lines)
+        yield from _rows_in(file)
+
+
+def _rows_in(file: io.BufferedIOBase) -> Iterator[Row]:
+    lines = _whole_lines(file)
+    if next(lines, _HEADER).rstrip() != _HEADER.rstrip():
+        raise ValueError("its header has been changed")
+    yield from map(_parse, lines)
 
 
 class ScenarioTable:
@@ -144,11 +148,20 @@ class ScenarioTable:
         with resumable_writes(self._path):
             self._file.truncate(0)
 
+    def _reader(self) -> io.BufferedIOBase:
+        """On the descriptor that has the lock. Under SMB, the lock would shut out any other."""
+        self._file.seek(0)
+        return open(self._file.fileno(), "rb", closefd=False)
+
+    def read(self) -> Iterator[Row]:
+        """The rows so far."""
+        with damage_reported(str(self._path)), self._reader() as file:
+            yield from _rows_in(file)
+
     def take_up(self, names: Sequence[str]) -> None:
         """Count the rows of these scenarios that are there, and cut off an unfinished one."""
         size = 0
-        with resumable_writes(self._path), open(self._file.fileno(), "rb", closefd=False) as file:
-            file.seek(0)
+        with resumable_writes(self._path), self._reader() as file:
             for number, line in enumerate(_whole_lines(file)):
                 if not (_fits(line, names[number - 1 : number]) if number else line == _HEADER):
                     raise InputError(

@@ -8,8 +8,10 @@ import argparse
 from pathlib import Path
 
 from agents.case import BusType
+from agents.notes import RegionNotes
 from common.errors import printable
 from common.storage import region_path
+from launch.console import reference_line, warn
 from launch.trial.terms import add_terms, given_terms
 
 
@@ -48,6 +50,10 @@ def run(arguments: argparse.Namespace) -> None:
     lines = [f"Converged in {len(result.mismatch)} iterations."]
     if len(vm):
         lines.append(f"Region {name} has voltages from {vm.min():.4f} to {vm.max():.4f} p.u.")
+    notes = RegionNotes(result)
+    lines += [f"Its reference gives {reference_line(*each)}." for each in notes.references]
     if arguments.out is not None:
         lines.append(f"Wrote {region_path(arguments.out, name)}.")
     print(printable("\n".join(lines)))
+    for warning in notes.warnings():
+        warn(warning)

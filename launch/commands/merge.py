@@ -5,6 +5,7 @@ from pathlib import Path
 
 from common.errors import InputError
 from common.storage import refuse_existing
+from launch.console import warn
 from launch.grids import is_whole_grid, merge_regions, open_grid
 from launch.grids.case_output import is_case_file, save_case
 
@@ -26,5 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"--out {arguments.out}: name a file that ends in .m or .mat.")
     refuse_existing(arguments.out, arguments.overwrite)
     grid = open_grid(arguments.study, 1 if is_whole_grid(arguments.study) else None)
+    for warning in grid.warnings:
+        warn(warning)
     case = merge_regions([grid.load(index) for index in range(len(grid.sizes))])
     print(save_case(case, arguments.out))

@@ -11,6 +11,7 @@ from common.boundary_file import write_boundary
 from common.errors import InputError, printable
 from common.names import name_key
 from common.storage import refuse_existing
+from launch.console import warn
 from launch.grids import build_region
 from launch.grids.ties import TieTable, read_ties
 from launch.trial.notices import warn_of_exposure
@@ -61,6 +62,8 @@ def run(arguments: argparse.Namespace) -> None:
     table = read_ties(arguments.ties, None, arguments.base_mva)
     if not len(table.boundary):
         raise InputError(f"{arguments.ties} has no ties. Add a row for each.")
+    for warning in table.warnings:
+        warn(warning)
     write = _write_region if arguments.kind == "region" else _write_boundary
     print(printable(f"Wrote {arguments.out}: {write(table, arguments)}."))
 

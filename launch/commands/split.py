@@ -4,9 +4,10 @@ import argparse
 from pathlib import Path
 
 from common.errors import printable
+from common.wording import counted
+from launch.console import warn
 from launch.grids import open_grid
 from launch.grids.folder import check_split_target, write_split_folder
-from launch.report.wording import counted
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,5 +25,7 @@ def run(arguments: argparse.Namespace) -> None:
     check_split_target(arguments.out, arguments.overwrite)
     grid = open_grid(arguments.grid, arguments.regions)
     write_split_folder(grid, arguments.out, arguments.overwrite)
+    for warning in grid.warnings:
+        warn(warning)
     counts = counted(len(grid.sizes), "region"), counted(len(grid.boundary), "tie")
     print(printable(f"Wrote {arguments.out}: {', '.join(counts)}."))

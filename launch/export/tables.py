@@ -80,7 +80,7 @@ def _ties(result: RegionResult) -> _Columns:
         "from_bus": ties.bus[:, 0],
         "to_region": [ties.names[region] for region in ties.region[:, 1]],
         "to_bus": ties.bus[:, 1],
-        **_flows(result.tie, ties.closed),
+        **_flows(result.tie, result.region.tie_status),
     }
 
 

@@ -6,8 +6,8 @@ from agents.case import Bus, Case
 from agents.formats import write_case
 from common.errors import printable
 from common.storage import atomic_path
+from common.wording import counted
 from launch.grids.numbering import renumbered
-from launch.report.wording import counted
 
 
 def is_case_file(path: Path) -> bool:

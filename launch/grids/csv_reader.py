@@ -1,13 +1,12 @@
 """Read a CSV table by column names, however a spreadsheet or an editor saved it."""
 
 import csv
-import difflib
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice, tee
+from itertools import chain, islice, product, tee
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +14,13 @@ import numpy as np
 from common.arrays import Flags, Floats, Numbers
 from common.errors import InputError
 from common.text import read_text
+from launch.grids.csv_columns import Columns, Header
 from launch.grids.numerals import decimal_mark_in, read_number, read_plain_numbers
 
 _SEPARATORS = ",;\t| "
 _LINES_ABOVE_HEADER = 100
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE)
+_NAME_AND_NUMBERS = re.compile(r"[^,;\t|]*[,;\t|][-+.\d,;\t| ]*")
 _INVISIBLE = "\ufeff\u200b\x1a"  # a stray byte-order mark, a zero-width space, DOS's end of file
 _FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _LARGEST_WHOLE = 2**53
@@ -33,6 +34,8 @@ class Table:
     separator: str
     cells: dict[str, list[str]]  #: an optional column that the file lacks is absent
     lines: list[int]
+    warnings: list[str]  #: on the columns that were left out
+    respelt: list[str]  #: the columns that the file has under another name
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -106,29 +109,26 @@ class Table:
         return InputError(f"{self.place(row)}: column {column} is empty. Fill it in.")
 
 
-def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
-    """Read the named columns. The header is the first line that has all the required ones.
-
-    Names match whatever their case, spaces and punctuation. Other columns are ignored, unless one
-    looks like a misspelt optional column, whose values would otherwise be dropped in silence.
-    """
-    return next(read_tables(path, io.StringIO(read_text(path), newline=None), required, optional))
+def read_table(path: Path, columns: Columns) -> Table:
+    """Read some columns. The header is the first line that has all the required ones."""
+    return next(read_tables(path, io.StringIO(read_text(path), newline=None), columns))
 
 
 def read_tables(
-    path: Path,
-    lines: Iterator[str],
-    required: Sequence[str],
-    optional: Sequence[str],
-    size: int | None = None,
+    path: Path, lines: Iterator[str], columns: Columns, size: int | None = None
 ) -> Iterator[Table]:
     """What `read_table` makes of a file with these lines, in tables of at most `size` rows."""
     head = list(islice(lines, _LINES_ABOVE_HEADER))
-    start, separator = _find_header(path, head, required)
+    start, separator = _find_header(path, head, columns)
     rows = _rows(path, chain(head[start:], lines), start, separator)
     _, header = next(rows)
-    position = _find_columns(f"{path}, line {start + 1}", header, required, optional)
-    table = Table(str(path), separator, {column: [] for column in position}, [])
+    found = Header(f"{path}, line {start + 1}", header, columns)
+
+    def empty_table() -> Table:
+        cells: dict[str, list[str]] = {column: [] for column in found.positions}
+        return Table(str(path), separator, cells, [], found.warnings, found.respelt)
+
+    table = empty_table()
     for line, row in rows:
         is_comment = len(row) < len(header) and row[0].startswith("#")
         if is_comment or row == header:
@@ -138,17 +138,15 @@ def read_tables(
                 f"{path}, line {line}: the row has {len(row)} cells and the header {len(header)}. "
                 f"Remove the extra cells, or put quotes around a cell that holds {separator!r}."
             )
+        if found.unread:
+            found.check_unread(f"{path}, line {line}", row)
         table.lines.append(line)
-        for column, index in position.items():
+        for column, index in found.positions.items():
             table.cells[column].append(row[index] if index < len(row) else "")
         if len(table.lines) == size:
             yield table
-            table = Table(str(path), separator, {column: [] for column in position}, [])
+            table = empty_table()
     yield table
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
 
 
 def _rows(
@@ -176,46 +174,33 @@ def _rows(
         raise InputError(f"{path}, line {line}: {cause}. Check the row's quotes.") from None
 
 
-def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple[int, str]:
+def _find_header(path: Path, lines: list[str], columns: Columns) -> tuple[int, str]:
     """The header's line, from 0, and the separator."""
     declared = _DECLARED_SEPARATOR.match(lines[0].rstrip("\n")) if lines else None
     separators = (declared[1].replace('"', "") if declared else "") + _SEPARATORS
-    nearest_line, fewest_missing = 0, list(required)
-    # A title such as "bus, region and owner" must not pass for a header split at its spaces.
-    for group in (separators[:-1], separators[-1]):
+    nearest_line, fewest_missing = 0, list(columns.required)
+    # A title such as "bus, region and owner" must not pass for a header split at its spaces, nor
+    # one such as "Time, 12:00" for a header in other words.
+    for respelt, group in product((False, True), (separators[:-1], separators[-1])):
         for start, line in enumerate(lines[:_LINES_ABOVE_HEADER]):
             for separator in group:
-                keys = {_key(cell) for cell in line.split(separator)}
-                missing = [column for column in required if _key(column) not in keys]
-                if not missing:
+                missing = columns.missing(line.split(separator), respelt=respelt)
+                if not missing and (separator in line or not respelt):
                     return start, separator
-                if len(missing) < len(fewest_missing):
+                if 0 < len(missing) < len(fewest_missing):
                     nearest_line, fewest_missing = start, missing
-    needed = f"The table needs a header with the columns {', '.join(required)}."
-    if len(fewest_missing) == len(required):
-        cause = "has no header" if any(line.strip() for line in lines) else "is empty"
+    some = f" and some of {', '.join(columns.optional)}" * (len(columns.required) == 1)
+    needed = f"The table needs a header with the columns {', '.join(columns.required)}{some}."
+    if len(fewest_missing) < len(columns.required):
+        raise InputError(
+            f"{path}, line {nearest_line + 1}: the header lacks {', '.join(fewest_missing)}. "
+            f"{needed}"
+        )
+    number, first = next((each for each in enumerate(lines, 1) if each[1].strip()), (0, ""))
+    if not first or _NAME_AND_NUMBERS.fullmatch(first.strip()):
+        cause = f"has no header with the column {columns.required[0]}" if first else "is empty"
         raise InputError(f"{path} {cause}. {needed}")
     raise InputError(
-        f"{path}, line {nearest_line + 1}: the header lacks {', '.join(fewest_missing)}. {needed}"
+        f"{path}, line {number}: {first.strip()[:80]!r} has no column {columns.required[0]}, nor "
+        f"has a line below it. {needed} {columns.advice}".rstrip()
     )
-
-
-def _find_columns(
-    place: str, header: list[str], required: Sequence[str], optional: Sequence[str]
-) -> dict[str, int]:
-    wanted = {_key(column): column for column in (*required, *optional)}
-    position: dict[str, int] = {}
-    for index, cell in enumerate(header):
-        if column := wanted.get(_key(cell)):
-            if column in position:
-                raise InputError(f"{place}: the header has the column {column} twice. Remove one.")
-            position[column] = index
-    for column in required:
-        if column not in position:
-            raise InputError(f"{place}: the header lacks {column}. Check its quotes.")
-    absent = [key for key, column in wanted.items() if column not in position]
-    for cell in header:
-        near = difflib.get_close_matches(_key(cell), absent, n=1, cutoff=0.81)
-        if near and _key(cell) not in wanted:
-            raise InputError(f"{place}: unknown column {cell!r}. Did you mean {wanted[near[0]]}?")
-    return position

@@ -19,6 +19,7 @@ class Grid:
     boundary: Boundary
     sizes: tuple[int, ...]  #: relative work per region, known without opening a region's file
     load: Callable[[int], Region]  #: opens that region's file and no other
+    warnings: tuple[str, ...] = ()  #: on the tables that say what the regions and ties are
 
 
 def size_of(path: Path) -> int:

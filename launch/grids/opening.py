@@ -9,7 +9,7 @@ from agents.formats import case_from_dict, locate_case, read_case
 from common.errors import InputError
 from launch.grids.folder import BOUNDARY_FILE, open_boundary_file, open_split_folder
 from launch.grids.grid import Grid
-from launch.grids.partition import RegionsChoice, partition
+from launch.grids.partition import RegionsChoice, default_partition, partition
 from launch.grids.split import split_case
 from launch.grids.study import BUILT_IN_FOLDER, BUILT_IN_STUDIES, open_study
 
@@ -29,10 +29,13 @@ def is_whole_grid(grid: GridChoice) -> bool:
     return not any(_exists(Path(grid, name)) for name in (BOUNDARY_FILE, _STUDY_FILE))
 
 
-def open_grid(grid: GridChoice, regions: RegionsChoice | None = None) -> Grid:
+def open_grid(
+    grid: GridChoice, regions: RegionsChoice | None = None, parts: int | None = None
+) -> Grid:
     """Open a built-in study, a study, a split folder, a boundary file, a case or a dict.
 
-    `regions` says how to split a whole grid; the default is by area.
+    `regions` says how to split a whole grid; the default is by area, or in so many `parts` if there
+    is only one.
     """
     if isinstance(grid, Mapping):
         case, name = case_from_dict(grid), "case"
@@ -43,7 +46,8 @@ def open_grid(grid: GridChoice, regions: RegionsChoice | None = None) -> Grid:
         case, name = read_case(path), path.stem
     else:
         return _open_regions(grid, regions)
-    return split_case(case, partition(case, "area" if regions is None else regions), name)
+    chosen = default_partition(case, parts) if regions is None else partition(case, regions)
+    return split_case(case, chosen, name)
 
 
 def _open_regions(grid: str | os.PathLike[str], regions: RegionsChoice | None) -> Grid:

@@ -15,6 +15,7 @@ from common.arrays import Numbers
 from common.errors import InputError
 from common.limits import MAX_REGIONS
 from common.names import check_region_names
+from launch.grids.csv_columns import Columns
 from launch.grids.csv_reader import read_table
 from launch.grids.grid import rows_by_owner
 from launch.grids.numbering import END_COLUMNS, rows_of_buses
@@ -23,6 +24,7 @@ from launch.grids.numbering import END_COLUMNS, rows_of_buses
 RegionsChoice: TypeAlias = str | int | os.PathLike[str]
 
 _COLUMNS = {"area": Bus.AREA, "zone": Bus.ZONE}
+_TABLE = Columns(required=("bus", "region"))
 _METIS_SEED = 1
 #: With fewer, METIS runs out of buses on the way and complains on standard output.
 _FEWEST_BUSES_PER_METIS_PART = 3
@@ -34,6 +36,7 @@ class Partition:
 
     names: tuple[str, ...]
     owner: Numbers
+    warnings: tuple[str, ...] = ()
 
 
 def partition(case: Case, regions: RegionsChoice) -> Partition:
@@ -54,6 +57,13 @@ def partition(case: Case, regions: RegionsChoice) -> Partition:
         f"--regions {regions}: expected area, zone, a count, or a CSV file with the columns "
         "bus and region."
     )
+
+
+def default_partition(case: Case, parts: int | None) -> Partition:
+    """By area. A case with only one is cut into `parts`, or refused without them."""
+    if parts is not None and (case.bus[:, Bus.AREA] == case.bus[0, Bus.AREA]).all():
+        return _by_count(case, min(parts, len(case.bus)))
+    return _by_column(case, "area")
 
 
 def _by_column(case: Case, word: str) -> Partition:
@@ -126,7 +136,7 @@ def _halve_largest(owner: Numbers, count: int) -> None:
 
 
 def _by_table(case: Case, path: Path) -> Partition:
-    table = read_table(path, ("bus", "region"))
+    table = read_table(path, _TABLE)
     rows = rows_of_buses(case.bus[:, Bus.ID], table.whole_numbers("bus"))
     table.refuse(rows < 0, "bus", f"is not a bus of {case.source}. Correct or remove the row.")
     labels = table.texts("region")
@@ -144,7 +154,7 @@ def _by_table(case: Case, path: Path) -> Partition:
         raise InputError(
             f"{path} has no region for bus {shown}{more}. Add a row for every bus of {case.source}."
         )
-    return Partition(tuple(names), owner)
+    return Partition(tuple(names), owner, tuple(table.warnings))
 
 
 def _natural_order(name: str) -> tuple[str, str]:

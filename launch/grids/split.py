@@ -64,4 +64,4 @@ def split_case(case: Case, parts: Partition, name: str) -> Grid:
         )
 
     sizes = tuple(len(bus) + len(branch) for bus, branch in zip(buses, branches, strict=True))
-    return Grid(name, boundary, sizes, load)
+    return Grid(name, boundary, sizes, load, parts.warnings)

@@ -89,7 +89,8 @@ def open_study(path: Path, name: str) -> Grid:
             place=table.place,
         )
 
-    return Grid(name, table.boundary, tuple(size(member.case) for member in study.members), load)
+    sizes = tuple(size(member.case) for member in study.members)
+    return Grid(name, table.boundary, sizes, load, table.warnings)
 
 
 def read_study(path: Path) -> Study:

@@ -11,9 +11,27 @@ from common.arrays import Numbers
 from common.boundary import TIE_PARAMETERS, Boundary
 from common.errors import InputError
 from common.names import check_region_names, name_key
+from launch.grids.csv_columns import Columns
 from launch.grids.csv_reader import Table, read_table
 
 TIE_COLUMNS = ("from_region", "from_bus", "to_region", "to_bus", *TIE_PARAMETERS)
+_COLUMNS = Columns(
+    required=TIE_COLUMNS,
+    optional=("status", "rate_a"),
+    spellings={
+        "from_bus": "f_bus",
+        "to_bus": "t_bus",
+        "r": "br_r r_pu",
+        "x": "br_x x_pu",
+        "b": "br_b b_pu",
+        "ratio": "tap",
+        "angle": "shift angle_deg shift_deg",
+        "status": "br_status in_service closed",
+        "rate_a": "rate rating rate_mva rating_mva",
+    },
+    telling="g gs bs shunt tap shift status service state open enabled active parallel basemva",
+    advice=f"A tie has {', '.join(TIE_PARAMETERS)}, status and rate_a, as in a MATPOWER branch.",
+)
 
 
 @dataclass(frozen=True)
@@ -22,11 +40,12 @@ class TieTable:
 
     boundary: Boundary
     place: Callable[[int], str]  #: from a tie's `Boundary.row` to the opening of a message
+    warnings: tuple[str, ...] = ()
 
 
 def read_ties(path: Path, names: Sequence[str] | None, base_mva: float) -> TieTable:
     """Read and check a tie table. Without `names`, the regions are those that the table names."""
-    table = read_table(path, TIE_COLUMNS, optional=("status", "rate_a"))
+    table = read_table(path, _COLUMNS)
     if names is None:
         ends = zip(table.texts("from_region"), table.texts("to_region"), strict=True)
         names = list(dict.fromkeys(name for pair in ends for name in pair))
@@ -42,7 +61,7 @@ def read_ties(path: Path, names: Sequence[str] | None, base_mva: float) -> TieTa
         row=np.arange(1, len(table) + 1),
     )
     _check(table, boundary)
-    return TieTable(boundary, lambda row: table.place(row - 1))
+    return TieTable(boundary, lambda row: table.place(row - 1), tuple(table.warnings))
 
 
 def no_ties(names: Sequence[str], base_mva: float) -> Boundary:

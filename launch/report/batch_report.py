@@ -10,7 +10,8 @@ import numpy as np
 
 from agents.digest import LIMIT_MARGIN
 from common.named_arrays import damage_reported
-from coordinator.sweep import CONVERGED, DIVERGED, ISLANDED
+from common.wording import counted, fixed, power
+from coordinator.sweep import CONVERGED, DIVERGED, IMPLAUSIBLE, ISLANDED
 from launch.batch.folder import SCENARIOS_FILE, read_manifest, region_paths
 from launch.batch.summary import summarize
 from launch.batch.table import Row, read_rows, text_of
@@ -35,7 +36,6 @@ from launch.report.page import (
     tiles,
 )
 from launch.report.run_report import settings_text
-from launch.report.wording import counted, fixed, power
 
 _RANKED, _NAMED = 15, 200
 _RANKINGS = {
@@ -46,6 +46,7 @@ _RANKINGS = {
 }
 _UNSOLVED = {
     DIVERGED: "Newton-Raphson finds no solution from the base case's. Count them among the worst.",
+    IMPLAUSIBLE: "No grid could run at the solutions found. Count them among the worst.",
     ISLANDED: "They cut off buses from every reference bus, and were not solved.",
 }
 
@@ -61,7 +62,11 @@ def batch_report(folder: Path) -> str:
             counted(len(regions), "region"),
         )
         subtitle = f"Batch · {', '.join(sizes)} · {settings_text(summary['options'])}"
-        opening = [*_unfinished(len(rows), summary["scenarios"]), tiles(_headlines(summary))]
+        opening = [
+            *_unfinished(len(rows), summary["scenarios"]),
+            *(banner("warning", "Warning.", str(text)) for text in summary["warnings"]),
+            tiles(_headlines(summary)),
+        ]
         sections = [*_unsolved(summary), *_rankings(summary, base)]
     if summary["counts"][CONVERGED]:
         sections.insert(0, _overview(rows, base, series=series))
@@ -101,7 +106,7 @@ def _overview(rows: Sequence[Row], base: Row, *, series: bool) -> Section:
 
 def _unsolved(summary: dict[str, Any]) -> Iterator[Section]:
     for status, meaning in _UNSOLVED.items():
-        if names := summary["unsolved"][status]:
+        if names := summary["unsolved"].get(status):
             listed = [part for each in names for part in (", ", name(each))][1:]
             more = summary["counts"][status] - len(names)
             rest = f", and {more:,} more in {SCENARIOS_FILE}" * (more > 0)

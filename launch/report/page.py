@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from common.storage import atomic_path
-from launch.report.wording import writable
+from common.wording import writable
 
 #: Should text ever slip through as markup, the browser still runs and fetches nothing.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from common.options import Options, flag
+from common.wording import counted, fixed, power, scientific
 from launch.grids.folder import SUMMARY_FILE
 from launch.report import findings
 from launch.report.findings import Totals
@@ -11,7 +12,6 @@ from launch.report.page import Content, Html, Section, Tile, banner, name, page,
 from launch.report.solution_sections import loading_section, regions_section, voltages_section
 from launch.report.solver_sections import convergence_section, costs_section, own_history
 from launch.report.summary_shape import check_summary
-from launch.report.wording import counted, fixed, power, scientific
 from launch.stored import StoredRun
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from agents.digest import LIMIT_MARGIN
 from agents.results import RegionResult
+from common.wording import counted, fixed, power
 from launch.report import findings
 from launch.report.figures.canvas import MAX_ROWS, as_svg
 from launch.report.figures.regions import MAX_REGIONS_DRAWN, draw_exports, draw_regions
@@ -24,7 +25,6 @@ from launch.report.page import (
     paragraph,
     table,
 )
-from launch.report.wording import counted, fixed, power
 
 _LISTED = 10
 _EXCHANGES_LISTED = 200

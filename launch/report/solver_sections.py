@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from agents.results import RegionResult
+from common.wording import counted, data_size, duration, scientific, shortened
 from launch.report.figures.canvas import MAX_ROWS, as_svg
 from launch.report.figures.convergence import MEASURES, History, draw_convergence, measures_in
 from launch.report.figures.costs import Cost, draw_costs
 from launch.report.page import Content, Section, element, figure, folded, paragraph, table
-from launch.report.wording import counted, data_size, duration, scientific, shortened
 
 
 def convergence_section(history: History, tol: float | None) -> Section:

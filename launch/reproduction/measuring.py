@@ -76,7 +76,7 @@ def measure(
     name: str, grid: str, regions: str | None, methods: Sequence[Method], repeats: int
 ) -> System:
     """Raises NotConvergedError if `CENTRALIZED` or `REDUCED` finds no solution."""
-    optimum = _optimum(grid, regions)
+    optimum = launch.solve(grid, regions=regions, tol=Options.tol / 100, **CENTRALIZED.options)
     traced = launch.solve(grid, regions=regions, deviation=True, **REDUCED.options)
     summaries: dict[str, list[dict[str, Any]]] = {method.title: [] for method in methods}
     deviations = {}
@@ -96,14 +96,6 @@ def measure(
     # The first run pays for imports, so it counts only where there is no other.
     timings = {key: _timing(done[1:] or done, deviations[key]) for key, done in summaries.items()}
     return System(name, Size(*(traced.summary[key] for key in Size._fields)), timings, traced)
-
-
-def _optimum(grid: str, regions: str | None) -> Result:
-    """Newton-Raphson's solution, to a tighter tolerance where round-off allows one."""
-    try:
-        return launch.solve(grid, regions=regions, tol=Options.tol / 100, **CENTRALIZED.options)
-    except NotConvergedError:
-        return launch.solve(grid, regions=regions, **CENTRALIZED.options)
 
 
 def deviation(result: Result, optimum: Result) -> Deviation:

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from common.errors import printable
+from common.wording import data_size, scientific
 from launch.grids.csv_writer import Cell, write_csv
 from launch.report.figures.convergence import MEASURES
-from launch.report.wording import data_size, scientific
 from launch.reproduction import paper
 from launch.reproduction.measuring import (
     CENTRALIZED,

@@ -14,8 +14,8 @@ from launch.trial.audit_log import AuditLog
 class AuditedAgent(Agent):
     """Logs to `folder`/NAME.jsonl, from the moment that it knows its region."""
 
-    def __init__(self, folder: Path, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(self, folder: Path, *arguments: Any, secret: bool) -> None:
+        super().__init__(*arguments, secret=secret)
         self._folder = folder
         self._log: AuditLog | None = None
 

@@ -17,6 +17,7 @@ from common.tls.address import Address
 from common.tls.client import Line, TlsCoordinatorLink
 from common.transport import serve
 from launch import output
+from launch.console import warn
 from launch.job import Job
 from launch.solving import host_agents, results_of
 from launch.trial.audit_log import AuditLog
@@ -46,6 +47,8 @@ def join_trial(
         notify(f"Admitted as region {region.name} by the coordinator at {address}.")
         agents = host_agents(job, [lambda: region])
         serve(link, agents)
+    for warning in agents[0].run_warnings:
+        warn(warning)
     return results_of(agents)[region.name]
 
 

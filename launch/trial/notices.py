@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from agents.exposure import exposure_warning
 from agents.region import Region
 from common.errors import PeerLostError, TieflowError, printable
+from launch.console import warn
 
 
 def notify(text: str) -> None:
@@ -17,7 +18,7 @@ def notify(text: str) -> None:
 def warn_of_exposure(region: Region) -> None:
     """Tell an operator if the boundary gives its region away."""
     if warning := exposure_warning(region):
-        notify(f"Warning: {warning}")
+        warn(warning)
 
 
 @contextmanager

@@ -33,6 +33,7 @@ PERMITTED: dict[str, dict[str, Field]] = {
         "bus": Field("the ties' buses", ("ties", 2)),
         "parameters": Field("the ties' r, x, b, ratio and angle", ("ties", 5)),
         "closed": Field("the ties' status", ("ties",)),
+        "rate_mva": Field("the ties' ratings", ("ties",)),
         "live": Field("whether a tie's near end is in service", ("ties",)),
     },
     "Layout": {
@@ -41,6 +42,8 @@ PERMITTED: dict[str, dict[str, Field]] = {
         "copy_buses": Field("far ends of ties", ("copies",)),
         "group": Field("which tie ends the region connects", ("contacts",)),
         "anchored": Field("which of them reach a reference bus", ("contacts",)),
+        "idle_reference": Field("or a bus of type 3 without a generator", ("contacts",)),
+        "live": Field("whole region: a bus is in service"),
         "voltages": Field("start values at tie ends", ("contacts", 2)),
         "indptr": Field("pattern of the condensed matrix", ("row_ends",)),
         "indices": Field("pattern of the condensed matrix", ("entries",)),
@@ -60,7 +63,11 @@ PERMITTED: dict[str, dict[str, Field]] = {
     "Settled": {
         "limited": Field("whole region: a reactive limit was met"),
         "collapsed": Field("whole region: a voltage is below 0.5 p.u."),
+        "strained": Field("whole region: a voltage or an angle is implausibly large"),
+        "near_peak": Field("whole region: a line is near the most that it can deliver"),
+        "unsolved": Field("whole region: a mismatch is more than rounding error"),
     },
+    "Restarted": {"voltages": Field("start values at tie ends", ("contacts", 2))},
     "Digest": {
         "buses": Field("whole region: count"),
         "dimension": Field("whole region: count of variables"),
@@ -74,6 +81,12 @@ PERMITTED: dict[str, dict[str, Field]] = {
         "overloads": Field("whole region: count"),
         "limited_buses": Field("whole region: count"),
         "dc_lines": Field("whole region: count"),
+        "reference_buses": Field("whole region: count"),
+        "reference_p_mw": Field("sum over the reference buses"),
+        "reference_q_mvar": Field("sum over the reference buses"),
+        "reference_violations": Field("whole region: count"),
+        "joined_references": Field("whole region: count"),
+        "set_point_conflicts": Field("whole region: count"),
         "phase_seconds": Field("processor time", ("phases",)),
         "round_seconds": Field("processor time", ("rounds",)),
     },
@@ -94,7 +107,8 @@ REASONS = re.compile(
             r"The coordinator broke the protocol: [A-Za-z ,]{1,80}\.",
             r"The coordinator speaks protocol version -?\d+ and this agent version \d+\. "
             r"Install the same release of tieflow on both\.",
-            rf"(?:{_FLAG}) is {_VALUE} for the coordinator and {_VALUE} for the agent\. "
+            rf"(?:(?:{_FLAG}) is {_VALUE} for the coordinator and {_VALUE} for the agent\. )"
+            rf"{{1,{len(fields(Options))}}}"
             r"Give both the same\.",
             r"The coordinator asks for the full exchange, which reveals the region's grid\. "
             r"Its operator must allow that, by giving the agent --exchange full too\.",

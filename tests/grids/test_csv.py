@@ -5,13 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from common.errors import InputError
+from launch.grids.csv_columns import Columns
 from launch.grids.csv_reader import read_table
 from launch.grids.csv_writer import write_csv
 
 
 def read(folder, text, encoding="utf-8"):
     (folder / "t.csv").write_bytes(text.encode(encoding))
-    table = read_table(folder / "t.csv", ("name", "bus_id", "x"))
+    table = read_table(folder / "t.csv", Columns(("name", "bus_id", "x")))
     columns = table.texts("name"), table.whole_numbers("bus_id").tolist(), table.numbers("x")
     return list(zip(*columns, strict=True))
 

@@ -204,3 +204,71 @@ def test_agents_keep_an_audit_log_on_request(tmp_path, exchange, code):
 def test_only_a_crowded_host_shares_out_its_cores():
     hosts, usable = ["a"] * 4 + ["b"] * 2, [[0, 1]] * 6
     assert share_cores(hosts, usable, [0, 9, 4, 3, 9, 9]) == [1, 0, 1, 1, ANY_CORE, ANY_CORE]
+
+
+@pytest.mark.parametrize(("ranks", "regions"), [(2, 1), (4, 3)])
+def test_a_case_with_one_area_is_split_to_suit_the_ranks(tmp_path, ranks, regions):
+    job = mpirun(ranks, "solve", "case14", "--deviation", "--json", "--out", tmp_path)
+    expected = launch.solve("case14", regions=regions)
+    assert_stored(tmp_path, expected)
+    for key in ("regions", "warnings", "references"):
+        assert json.loads(job.stdout)[key] == expected.summary[key]
+
+
+def test_a_batch_of_it_resumes_on_other_ranks(tmp_path):
+    words = "batch", "case14", "--outages", "all", "--out", tmp_path, "--resume", "--json"
+    for job in (mpirun(3, *words, "--groups", 1), mpirun(2, *words)):
+        assert json.loads(job.stdout)["regions"] == 2, job.stderr
+
+
+def test_a_rank_that_opens_its_own_case_names_its_own_buses(study):
+    north = study.with_name("north.m")
+    north.write_text(north.read_text() + "mpc.gen(1, 9) = 10;\n")
+    job = mpirun(3, "solve", study, "--json")
+    summary = json.loads(job.stdout)
+    (warning,) = summary["warnings"]
+    assert "Region north has generators at a reference bus that are beyond" in warning
+    assert [each["bus"] for each in summary["references"]] == [None]
+    assert job.stderr.count("reference bus 1 gives") == 1
+
+
+LATE = """
+import sys, time
+from mpi4py import MPI
+import launch
+
+if MPI.COMM_WORLD.rank:
+    time.sleep(600)
+try:
+    launch.solve("case30", comm=MPI.COMM_WORLD, timeout=1)
+except launch.PeerLostError as error:
+    print(error, flush=True)
+    time.sleep(1)
+    MPI.COMM_WORLD.Abort(4)
+"""
+
+
+def test_the_python_api_does_not_wait_for_a_rank_that_never_calls():
+    job = finish(start("-n", 2, sys.executable, "-c", LATE), timeout=60)
+    assert "Not all ranks of the communicator have made the call after 1 s" in job.stdout
+
+
+CORES = """
+import os
+from mpi4py import MPI
+import launch
+from agents.subproblem import Subproblem
+
+os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])  # so that the host is crowded
+seen, iterate = [os.sched_getaffinity(0)], Subproblem.iterate
+Subproblem.iterate = lambda *given: seen.append(os.sched_getaffinity(0)) or iterate(*given)
+launch.solve("mesh-53", comm=MPI.COMM_WORLD)
+print(all(cores == seen[0] for cores in seen), flush=True)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has these settings")
+def test_the_python_api_keeps_the_cores_that_a_blas_would_count():
+    """SciPy may be loaded in the middle of a solve, and then fixes its number of threads."""
+    job = finish(start("-n", 3, sys.executable, "-c", CORES))
+    assert job.stdout.count("True") == 3, job.stderr

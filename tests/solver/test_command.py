@@ -83,7 +83,7 @@ def test_divergence_exits_with_3_and_still_gives_the_summary():
         (["solve"], "required: GRID"),
         (["--rho", "much"], "--rho"),
         (["--timeout", "0"], "--timeout"),
-        (["solve", "case9"], "--regions"),
+        (["solve", "case9", "--regions", "area"], "--regions"),
         (["solve", "nowhere\x1b.m"], r"nowhere\x1b.m"),
     ],
 )

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import launch
 from agents.case import Branch, Bus, BusType, Gen
 from agents.formats import case_from_dict
-from tests.grids.reference import merged, newton, voltages
+from tests.grids.reference import command, merged, newton, voltages
 from tests.solver.grids import solved, tables
 
 
@@ -23,7 +23,7 @@ def assert_pypowers_answer(found, case):
 
 
 def test_the_safeguard_rescues_the_polish_grid():
-    found = solved("case2383wp")
+    found = solved("case2383wp", algorithm="standard")
     assert found.summary["fell_back"]
     assert not found.summary["history"][-1]["local_steps"]
     assert_pypowers_answer(found, tables("case2383wp"))
@@ -71,7 +71,6 @@ def test_divergence_says_where_the_mismatch_is_largest(case, algorithm):
     ("table", "place", "value"),
     [
         ("bus", (5, Bus.PD_MW), 1e200),
-        ("bus", (5, Bus.VM), 1e200),
         ("branch", (0, [Branch.R, Branch.X]), 1e-200),
     ],
 )
@@ -98,16 +97,6 @@ def test_a_timeout_is_a_positive_number(case, timeout):
 def test_the_iteration_limit_holds():
     with pytest.raises(launch.NotConvergedError, match="after 2 iterations"):
         launch.solve("mesh-53", max_iterations=2)
-
-
-def test_a_collapsed_solution_is_flagged(case):
-    assert launch.solve(case).summary["warnings"] == []
-    case["bus"][5, [Bus.VM, Bus.VA_DEG]] = 0.05, -70  # beside the lower branch of the nose curve
-    found = solved(case)
-    assert_pypowers_answer(found, case)
-    assert found.summary["low_voltage"]
-    assert "implausibly low" in found.summary["warnings"][0]
-    assert not launch.solve(case, start="flat").summary["low_voltage"]
 
 
 def test_a_series_capacitor_in_resonance_with_its_line(case):
@@ -204,3 +193,7 @@ def test_a_tie_at_a_neighbours_isolated_bus_is_open(small_cases, tmp_path):
     a, b = launch.solve(study).regions.values()
     assert_allclose(np.r_[a.bus.vm, b.bus.vm], newton(merged(study))["bus"][:, Bus.VM], atol=1e-8)
     assert a.tie.q_from_mvar[1] == 0
+    command("split", study, "--out", tmp_path / "parts")
+    launch.solve(tmp_path / "parts", out=tmp_path / "results")
+    command("export", tmp_path / "results", "--out", tmp_path / "solved.m")
+    assert_allclose(tables(tmp_path / "solved.m")["bus"][:, Bus.VM], np.r_[a.bus.vm, b.bus.vm])

@@ -143,3 +143,47 @@ def test_in_a_folder_too_the_handshake_names_the_tie(folder, tmp_path, capsys):
     assert "x is 0.09 for region south and 0.08 in" in capsys.readouterr().err
     assert tieflow("solve", folder, "--algorithm", "centralized") == 2
     assert "tie from north bus 6 to south bus 2" in capsys.readouterr().err
+
+
+def test_every_difference_is_named_and_ratings_are_compared(failing, tmp_path):
+    (tmp_path / "t.csv").write_text(
+        "from_region,from_bus,to_region,to_bus,r,x,b,ratio,angle,rate_a\n"
+        "north,6,south,2,0.02,0.09,0.04,0,0,0\neast,470,south,7,0,0.06,0,1.01,-1.5,120\n"
+    )
+    code, *texts = failing({"file": prepare_region("south", tmp_path / "s.h5", tmp_path / "t.csv")})
+    assert code == 2
+    for words in ("3 points", "r is 0.02", "x is 0.09", "rate_a is 120.0 for region south and 0.0"):
+        assert all(words in text for text in texts)
+
+
+def test_every_option_that_differs_is_named(failing):
+    _, *texts = failing({"settings": {"tol": 1e-10, "q_limits": True}})
+    assert all("--tol is 1e-08" in text and "--q-limits is False" in text for text in texts)
+
+
+def test_every_operator_is_warned_of_a_second_slack(files, hub, tmp_path, capsys):
+    words = "--name", "south", "--ties", TIES, "--slack", "--out", tmp_path / "south.h5"
+    assert not tieflow("prepare", "region", EXAMPLE / "south/south.m", *words)
+    address, run = hub()
+    south = files.join(address, "south", tmp_path / "south.h5", log=tmp_path / "log")
+    for party in (run, south, *files.join_all(address, ("north", "east"))):
+        party.result(PATIENCE)
+    assert capsys.readouterr().err.count("in one island, in regions north and south.") == 3
+    assert not audit(read_log(tmp_path / "log")).faults
+
+
+def test_the_manual_gives_the_slack_to_one_operator():
+    manual = (EXAMPLE.parents[1] / "docs" / "trials.md").read_text(encoding="utf-8")
+    lines = [line for line in manual.splitlines() if line.startswith("tieflow prepare region")]
+    assert ["--slack" in line for line in lines] == [True, False, False]
+
+
+def test_a_trial_that_needs_the_flat_start_passes_the_audit(files, hub, tmp_path, capsys):
+    turned = south_with(tmp_path, "mpc.gen = [", "mpc.bus(:, 9) = 170 * mod(1:7, 2)';\nmpc.gen = [")
+    address, run = hub()
+    south = files.join(address, "south", log=tmp_path / "log", **turned)
+    for party in (south, *files.join_all(address, ("north", "east"))):
+        assert_right(party.result(PATIENCE))
+    run.result(PATIENCE)
+    assert capsys.readouterr().err.count("from a flat start") == 3
+    assert not audit(read_log(tmp_path / "log")).faults

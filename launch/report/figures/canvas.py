@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from common.storage import atomic_path
+from common.wording import writable
 from launch.report.page import Html
-from launch.report.wording import writable
 
 INK, MUTED, LINE = "#1f2933", "#5f6b7a", "#dfe4ea"
 BLUE, ORANGE, GREEN, RED, PURPLE = "#2b6cb0", "#dd7a1f", "#2f855a", "#c53030", "#7c5cbf"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from common.messages import PHASES
+from common.wording import data_size, duration, shortened
 from launch.report.figures.canvas import (
     BLUE,
     GREEN,
@@ -18,7 +19,6 @@ from launch.report.figures.canvas import (
     label_rows,
     styled,
 )
-from launch.report.wording import data_size, duration, shortened
 
 _PHASE_COLORS = ("#a9b4c0", PURPLE, BLUE, GREEN, ORANGE)
 

@@ -11,6 +11,7 @@ from matplotlib.patches import Circle, PathPatch
 from matplotlib.path import Path
 
 from common.arrays import Floats
+from common.wording import counted, power, shortened
 from launch.report.figures.arrows import arrow, route
 from launch.report.figures.canvas import (
     BLUE,
@@ -25,7 +26,6 @@ from launch.report.figures.canvas import (
 )
 from launch.report.figures.placement import place
 from launch.report.findings import Exchange, Totals
-from launch.report.wording import counted, power, shortened
 
 MAX_REGIONS_DRAWN = 1000
 #: Up to so many regions have their names written, and up to the fewer their exports too.

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from common.wording import shortened
 from launch.report.figures.canvas import BLUE, MAX_ROWS, RED, Drawing, label_rows, styled
 from launch.report.findings import Voltages
-from launch.report.wording import shortened
 
 #: The axis reaches out to limits that are this near to some voltage, in p.u.
 _REACH = 0.12

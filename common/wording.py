@@ -1,6 +1,7 @@
-"""Numbers and names as pages and figures write them."""
+"""Numbers and names as messages, pages and figures write them."""
 
 import re
+from collections.abc import Sequence
 
 #: What neither XML nor UTF-8 can hold. A path that is not UTF-8 arrives with surrogates.
 _UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
@@ -22,6 +23,12 @@ def shortened(name: str, length: int = 24) -> str:
 def counted(count: int, thing: str, plural: str = "s") -> str:
     """As in `1 tie` and `1,354 buses`."""
     return f"{count:,} {thing}{plural * (count != 1)}"
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """As in `4, 5 and 6`, or `4, 5 and 12 more`."""
+    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
+    return f"{', '.join(shown[:-1])} and {shown[-1]}" if shown[1:] else shown[0]
 
 
 def fixed(value: float, decimals: int = 1) -> str:
