@@ -2,26 +2,25 @@
 
 import json
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from time import thread_time
 from typing import Any
 
 import numpy as np
 
-from agents import generators, solution
-from agents.case import Bus, BusType
-from agents.digest import digest
-from agents.islands import Groups
+from agents.change import NO_CHANGE, Change
+from agents.equations.network import Network
+from agents.equations.plausibility import is_solved, judge
+from agents.equations.subproblem import Subproblem
 from agents.kernels.admittance import BusIndex
-from agents.network import Network
-from agents.notes import RegionNotes, divergence_at
-from agents.plausibility import is_solved, judge
 from agents.region import Region
-from agents.results import RegionResult
-from agents.schedule import P, Schedule
-from agents.subproblem import Subproblem
-from common import messages
-from common.arrays import Floats
-from common.codec import Message
+from agents.results.notes import RegionNotes, divergence_at
+from agents.results.region_result import RegionResult
+from agents.results.solution import Solution
+from agents.results.totals import totals
+from agents.state import RegionState
+from common.arrays import Flags, Floats
 from common.errors import (
     InputError,
     NotConvergedError,
@@ -30,17 +29,23 @@ from common.errors import (
     error_for,
     exit_code_of,
 )
-from common.messages import PROTOCOL_VERSION
-from common.options import Options, flag
+from common.protocol import messages
+from common.protocol.codec import Message
+from common.protocol.messages import PROTOCOL_VERSION
+from common.protocol.options import Options, flag
+
+#: Requests, each with what answers it.
+Handlers = dict[type[Any], Callable[[Any], Message]]
 
 
 class Agent:
     """Holds one region. Of an error it sends the kind, and keeps the details for its own user.
 
-    `load` gives the region when a run opens, and `store` takes its result. The coordinator's
-    options hold, but must agree with `required`, the ones that this region's operator has set.
-    `optimum` gives the state x* of a network, if the deviation from it is to be reported.
-    `secret` is false only for a region that the coordinator's process has read itself.
+    It knows its `region` from `Hello` on, has a `state` from `Prepare` on, and a `solution` after
+    each `Finish`. `load` gives the region, and `store` takes its results. The coordinator's options
+    hold, but must agree with `required`, the ones that this region's operator has set. `optimum`
+    gives the state x* of a network, if the deviation from it is to be reported. `secret` is false
+    only for a region that the coordinator's process has read itself.
     """
 
     def __init__(
@@ -54,36 +59,59 @@ class Agent:
     ) -> None:
         self._load, self._store, self._optimum = load, store, optimum
         self._required, self._secret = required or {}, secret
-        self._kept: Floats | None = None
-        self._failure: BaseException | None = None
-        self._round_seconds: list[float] = []
-        #: The requests that may come next, and the method that answers each.
-        self.expected: dict[type[Any], Callable[[Any], Message]] = {messages.Hello: self._introduce}
-        self.result: RegionResult | None = None
+        self._expected: Handlers = {messages.Hello: self._introduce}
+        self._failure: Exception | None = None
+        self._round_seconds: list[float] | None = []  # None once the first solve is over
+        self._region: Region | None = None
+        self._state: RegionState | None = None
+        self.solution: Solution | None = None
+        #: The change that an `Update` names. Without this, the agent takes none, and solves once.
+        self.changes: Callable[[int], Change] | None = None
         self.disclosed = False  #: the coordinator has the notes on the result
         self.run_warnings: list[str] = []  #: the coordinator's, on the run as a whole
         self.worst_row = 0  #: of the bus with the largest mismatch in the closest iteration
 
+    @property
+    def region(self) -> Region:
+        """As it was read."""
+        assert self._region is not None
+        return self._region
+
+    @property
+    def state(self) -> RegionState:
+        """Its network's region has the ties under the numbers that all regions know."""
+        assert self._state is not None
+        return self._state
+
+    @property
+    def problem(self) -> Subproblem:
+        """The region's share of the iteration."""
+        return self.state.problem
+
+    @property
+    def result(self) -> RegionResult | None:
+        """Of the last solve."""
+        return self.solution.result if self.solution else None
+
     def respond(self, request: Message) -> Message:
         """The reply to a request, or `Failed`."""
-        began = thread_time()
-        reply = self._answer(request)
-        self._round_seconds.append(thread_time() - began)
-        return reply
-
-    def _answer(self, request: Message) -> Message:
+        seconds = self._round_seconds
+        began = 0.0 if seconds is None else thread_time()
         try:
-            if type(request) not in self.expected:
-                raise ProtocolError(f"{type(request).__name__} came out of turn")
-            return self.expected[type(request)](request)
+            if (answer := self._expected.get(type(request))) is None:
+                raise self._failure or ProtocolError(f"{type(request).__name__} came out of turn")
+            reply = answer(request)
         except Exception as error:
-            return self.fail(error)
+            reply = self.fail(error)
+        if seconds is not None:
+            seconds.append(thread_time() - began)
+        return reply
 
     def fail(self, error: Exception) -> messages.Failed:
         """Keep an error for this region's user, and return what the coordinator may know of it."""
-        if isinstance(error, ProtocolError):
+        if isinstance(error, ProtocolError) and error is not self._failure:
             error = ProtocolError(f"The coordinator broke the protocol: {error}.")
-        self._failure, self.expected = error, {}
+        self._failure, self._expected = error, {}
         if isinstance(error, RefusalError | ProtocolError):
             reason = str(error)
         elif isinstance(error, InputError):
@@ -92,34 +120,33 @@ class Agent:
             reason = "It met an internal error."
         return messages.Failed(exit_code_of(error), reason)
 
-    def verdict(self, stop: messages.Stop) -> BaseException | None:
+    def final_error(self, stop: messages.Stop) -> BaseException | None:
         """The error that ends the run here: in full, if its cause lies in this region."""
         if stop.exit_code == 0:
-            if self.result is None:
-                return self._failure or ProtocolError("The coordinator stopped without a result.")
             self.run_warnings = stop.reason.splitlines()
+            if self.solution is None and self.changes is None:
+                return self._failure or ProtocolError("The coordinator stopped without a result.")
             return None
         if stop.yours and self._failure is not None:
             return self._failure
-        if stop.yours and hasattr(self, "groups"):
-            contacts = self.problem.network.contacts
+        if stop.yours and self._state is not None:
+            contacts, groups = self._state.network.contacts, self._state.topology.groups
             if 0 <= stop.island < len(contacts):
-                return self.groups.refusal(int(contacts[stop.island]), stop.reason)
-            if stop.exit_code == NotConvergedError.exit_code and self.result is not None:
+                return groups.refusal(int(contacts[stop.island]), stop.reason)
+            if len(groups.stranded):
+                return groups.refusal(int(groups.stranded[0]))
+            if stop.exit_code == NotConvergedError.exit_code and self.solution is not None:
                 return divergence_at(self.region, self.worst_row, stop.reason)
             if stop.exit_code == InputError.exit_code:
-                return InputError(f"{self.region.case.source}: {stop.reason}")
+                return InputError(f"{self.region.model.source}: {stop.reason}")
         return error_for(stop.exit_code, stop.reason, relayed=not stop.yours)
 
     def _introduce(self, hello: messages.Hello) -> messages.Introduction:
-        self.options = self._agree(hello)
-        self.region = region = self._load()
-        ties = region.ties
-        self._index = BusIndex(region.case.bus[:, Bus.ID])
-        near_bus = np.where(ties.region[:, :1] == 0, ties.bus[:, :1], ties.bus[:, 1:])
-        near_row = self._index.rows_of(near_bus.astype(float))[:, 0]
-        self._live = region.case.bus[near_row, Bus.TYPE] != BusType.ISOLATED
-        self.expected = {messages.Prepare: self._prepare}
+        options = self._agree(hello)
+        self._region = region = self._load()
+        ties, index = region.ties, BusIndex(region.model.buses.number)
+        live = region.model.buses.live[index.rows_of(ties.near_bus)]
+        self._expected = {messages.Prepare: partial(self._prepare, options, index, live)}
         return messages.Introduction(
             PROTOCOL_VERSION,
             json.dumps(ties.names),
@@ -129,7 +156,7 @@ class Agent:
             ties.finite_parameters,
             ties.closed,
             ties.finite_rate_mva,
-            self._live,
+            live,
         )
 
     def _agree(self, hello: messages.Hello) -> Options:
@@ -157,28 +184,24 @@ class Agent:
             )
         return options
 
-    def _prepare(self, request: messages.Prepare) -> messages.Layout:
-        began = thread_time()
-        usable, case = self.region.ties.closed & self._live, self.region.case
-        if len(request.in_service) != len(usable) or (request.in_service & ~usable).any():
+    def _prepare(
+        self, options: Options, index: BusIndex, live: Flags, request: messages.Prepare
+    ) -> messages.Layout:
+        began, region = thread_time(), self.region
+        usable = region.ties.closed & live
+        if not len(request.in_service) == len(request.row) == len(usable):
+            raise ProtocolError("its ties do not fit the region")
+        if (request.in_service & ~usable).any():
             raise ProtocolError("it closes a tie that is open")
-        network = Network(self.region, self._index, request.in_service)
-        schedule = Schedule(network, case.bus, case.gen)
-        self.problem = problem = Subproblem(network, self.options)
-        self.groups = groups = Groups(schedule)
-        if len(groups.stranded):
-            raise groups.refusal(int(groups.stranded[0]))
-        start = schedule.start(flat=self.options.start == "flat")
-        problem.pose(schedule, network.admittance, start, loose=True)
+        if (request.row != region.ties.row).any():  # each operator numbers its own table
+            region = replace(region, ties=replace(region.ties, row=request.row))
+        network = Network(region, index, request.in_service)
+        self._state = state = RegionState(network, options)
+        problem, groups = state.problem, state.topology.groups
         if self._optimum is not None:
             problem.optimum = self._optimum(network)
+        self._expected = self._handlers()
         problem.phase_seconds[0] += thread_time() - began
-        self.expected = {
-            messages.Iterate: problem.iterate,
-            messages.Settle: self._settle,
-            messages.Restart: self._restart,
-            messages.Finish: self._finish,
-        }
         return messages.Layout(
             network.boundary_buses,
             network.copy_regions,
@@ -193,49 +216,63 @@ class Agent:
             problem.exchange.nodes,
         )
 
+    def _handlers(self) -> Handlers:
+        """What an open region answers."""
+        state = self.state
+        handlers: Handlers = {
+            messages.Iterate: state.problem.iterate,
+            messages.Settle: self._settle,
+            messages.Restart: lambda request: messages.Restarted(state.restart(flat=request.flat)),
+            messages.Adjust: lambda request: messages.Adjusted(state.adjust(request.control)),
+            messages.Finish: self._finish,
+        }
+        if self.changes is not None:
+            handlers |= {messages.Update: self._update, messages.Keep: self._keep}
+        return handlers
+
+    def _update(self, request: messages.Update) -> messages.Updated:
+        assert self.changes is not None
+        change = NO_CHANGE if request.entry == messages.NO_ENTRY else self.changes(request.entry)
+        if len(request.open_ties):
+            change = change._replace(ties=(*change.ties, *request.open_ties.tolist()))
+        return self.state.update(change, follows=request.follows)
+
+    def _keep(self, _: messages.Keep) -> messages.Kept:
+        self.state.keep()
+        return messages.Kept()
+
     def _settle(self, request: messages.Settle) -> messages.Settled:
-        problem = self.problem
-        if request.keep:
-            self._kept = problem.z
-        if not (request.enforce_limits and self.options.q_limits):
-            return judge(problem, self.options.tol)
-        state, schedule = problem.balanced(problem.z), problem.schedule
-        limited = generators.enforce_limits(schedule, state[: problem.network.core, P:])
-        if limited:
-            schedule.impose(state)
-            problem.pose(schedule, problem.admittance, state, closed=problem.closed)
-        return messages.Settled(limited, False, False, False, False)
+        if request.set_aside:
+            self.state.set_aside()
+        return judge(self.problem)
 
-    def _restart(self, request: messages.Restart) -> messages.Restarted:
+    def conclude(self, request: messages.Finish) -> Solution:
+        """End a solve. A coordinator in this process may call it, and leave the rest for later."""
         problem = self.problem
-        start = problem.schedule.start(flat=True) if request.flat else self._kept
-        if start is None:
-            raise ProtocolError("it returns to a solution that was not kept")
-        problem.pose(problem.schedule, problem.admittance, start, loose=True, closed=problem.closed)
-        return messages.Restarted(problem.voltages(start))
-
-    def _disclose(self, _: messages.Disclose) -> messages.Notes:
-        assert self.result is not None
-        self.disclosed = True
-        return RegionNotes(self.result).message()
-
-    def _finish(self, request: messages.Finish) -> messages.Digest:
-        self.expected = {} if self._secret else {messages.Disclose: self._disclose}
-        problem = self.problem
-        if request.converged and not is_solved(problem, self.options.tol):
+        if request.converged and not is_solved(problem):
             raise ProtocolError("it calls a run converged that is not")
-        result = solution.region_result(problem, request.run, converged=request.converged)
-        if self._store is not None:
-            self._store(result)
-        self.result = result
         if 1 <= request.best_iteration <= len(problem.mismatches):
             node = problem.mismatches[request.best_iteration - 1][1]
             # The original model's power nodes come after the network's, in the buses' order.
             self.worst_row = node % problem.network.pattern.nodes
-        dimension = problem.model.variables_per_bus * int(problem.network.live.sum())
-        return digest(
-            result,
-            dimension + 2 * len(problem.network.copy_buses),
-            np.array(problem.phase_seconds),
-            np.array(self._round_seconds[1:]),
-        )
+        self.solution = Solution(self.region, self.state, request.run, converged=request.converged)
+        return self.solution
+
+    def _finish(self, request: messages.Finish) -> messages.Digest:
+        solution, problem = self.conclude(request), self.problem
+        if self._store is not None:
+            self._store(solution.result)
+        notes = RegionNotes(solution.result)
+        if self.changes is None:
+            self._expected = {}
+        if not self._secret:
+            self._expected[messages.Disclose] = partial(self._disclose, notes)
+        seconds = np.array(problem.phase_seconds), np.array((self._round_seconds or [])[1:])
+        # Reading the clock would take a tenth of the time of a small region's later solves.
+        problem.timed, self._round_seconds = False, None
+        problem.phase_seconds = [0.0] * len(problem.phase_seconds)
+        return totals(notes, solution.dimension, *seconds)
+
+    def _disclose(self, notes: RegionNotes, _: messages.Disclose) -> messages.Notes:
+        self.disclosed = True
+        return notes.message()

@@ -20,12 +20,12 @@ from policies import DEFAULT_POLICY, POLICIES, solver_with
 from profiles import daily_factors, write_profile
 from runs import AGREEMENT, hardware, print_table, summary_of
 
-from agents.case import Bus
-from agents.formats import locate_case, read_case
+from agents.formats.matpower import locate_case, read_case
+from agents.formats.matpower.case import Bus
 from common.arrays import Complexes, Floats
+from common.files.csv_writer import write_csv
 from launch.batch.table import read_rows
 from launch.grids import open_grid
-from launch.grids.csv_writer import write_csv
 
 GRID, SPLIT = "case9241pegase", "zone"
 OUTAGE_STRIDE, HOURS = 8, 2190
@@ -100,20 +100,12 @@ def check_agreement(out: Path, voltages: Complexes) -> None:
         sys.exit(f"The voltages differ by {apart.max():.1e} p.u. in row {apart.argmax() // 2 + 1}.")
 
 
-def by_speed(peer: Peer) -> list[str]:
-    """The policies, in the order of their times for the first hundred scenarios."""
-    seconds = {policy: min(peer(policy, slice(100))[0] for _ in range(2)) for policy in POLICIES}
-    return sorted(POLICIES, key=seconds.__getitem__)
-
-
 def best_policy(peer: Peer) -> str:
-    """The fastest that solves as many of all scenarios as the default does."""
-
-    def solved(policy: str) -> int:
-        return int(peer(policy, slice(None))[1].any(axis=1).sum())
-
-    wanted = solved(DEFAULT_POLICY)
-    return next(policy for policy in by_speed(peer) if solved(policy) >= wanted)
+    """The fastest on the first 240 scenarios, of those that solve as many as the default does."""
+    runs = {policy: peer(policy, slice(240)) for policy in POLICIES}
+    solved = {policy: voltages.any(axis=1).sum() for policy, (_, voltages) in runs.items()}
+    fit = [policy for policy in POLICIES if solved[policy] >= solved[DEFAULT_POLICY]]
+    return min(fit, key=lambda policy: min(runs[policy][0], peer(policy, slice(240))[0]))
 
 
 def speed(repeats: int, scratch: Path) -> None:

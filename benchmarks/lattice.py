@@ -12,8 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.case import Bus, BusType
-from agents.formats import locate_case, read_case
+from agents.formats.matpower import locate_case, read_case
+from agents.formats.matpower.case import Bus
+from agents.model import BusType
 
 CASE = "case1354pegase"
 TIES_PER_LINK = 4

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from agents.case import Branch, Bus, Case
+from agents.formats.matpower.case import Branch, Bus, Case
 from common.arrays import Complexes, Floats, Numbers
 
 TOLERANCE = 1e-8  # p.u.

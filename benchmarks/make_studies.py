@@ -13,9 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.case import Bus, BusType, Gen
-from agents.formats import locate_case, read_case
-from launch.grids.csv_writer import Cell, write_csv
+from agents.formats.matpower import locate_case, read_case
+from agents.formats.matpower.case import Bus, Gen
+from agents.model import BusType
+from common.files.csv_writer import Cell, write_csv
 from launch.grids.ties import TIE_COLUMNS
 
 #: r, x, b, ratio and angle of every tie: a short line.

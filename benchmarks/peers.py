@@ -14,7 +14,8 @@ import numpy as np
 from policies import POLICIES, solver_with
 from scipy.sparse import coo_matrix
 
-from agents.case import Branch, Bus, BusType, Gen
+from agents.formats.matpower.case import Branch, Bus, Gen
+from agents.model import BusType
 from common.arrays import Complexes, Floats
 
 TOLERANCE = 1e-8

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from common.arrays import Floats
-from launch.grids.csv_writer import write_csv
+from common.files.csv_writer import write_csv
 
 
 def daily_factors(hours: int, regions: int, swing: float = 0.05) -> Floats:

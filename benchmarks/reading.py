@@ -10,7 +10,7 @@ from functools import partial
 
 from matpowercaseframes import CaseFrames
 
-from agents.formats import locate_case, read_case
+from agents.formats.matpower import locate_case, read_case
 
 CASES = ["case9", "case118", "case533mt_hi", "case1354pegase", "case9241pegase", "case_ACTIVSg70k"]
 

@@ -20,7 +20,7 @@ import numpy as np
 from lattice import write_lattice
 from runs import grids, hardware, print_table, run, solve
 
-from launch.placement import deal
+from launch.ranks.placement import deal
 
 NODES = (14, 50, 100, 250, 1000)
 REPEATS = 3
@@ -41,12 +41,12 @@ def ping_pong() -> None:
     """On two ranks: print the costs of our own channel, encoding included."""
     from mpi4py import MPI
 
-    from common.messages import NO_PAIRS, Iterate
-    from common.mpi.channel import Channel
-    from common.mpi.waiting import Patience
+    from common.protocol.messages import NO_PAIRS, Iterate
+    from common.transport.mpi.channel import Channel
+    from common.transport.mpi.waiting import Waiter
 
     channel, peer = Channel(MPI.COMM_WORLD, 60), 1 - MPI.COMM_WORLD.rank
-    channel.patience = Patience(spin=True)
+    channel.waiter = Waiter(spin=True)
 
     def one_way(count: int, pairs: int) -> float:
         messages, seconds = [Iterate(0, 0, False, False, np.ones((pairs, 2)), NO_PAIRS)] * count, []

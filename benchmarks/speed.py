@@ -17,8 +17,9 @@ from policies import POLICIES
 from runs import AGREEMENT, grids, hardware, print_table, run, solve
 from warm import warm_seconds
 
-from launch.export import read_results
+from agents.formats.matpower import case_of
 from launch.grids import merge_regions, merged_rows, open_grid
+from launch.output.finished import read_results
 
 PEERS = Path(__file__).with_name("peers.py")
 LOCAL_STEPS = ("regularized", "newton")
@@ -31,7 +32,7 @@ def cold(repeats: int, scratch: Path) -> None:
         opened = open_grid(grid, split)
         regions = [opened.load(number) for number in range(len(opened.sizes))]
         case, order = (
-            merge_regions(regions),
+            case_of(merge_regions(regions)),
             np.concatenate([rows.bus for rows in merged_rows(regions)]),
         )
         tables, stored, out = scratch / "tables.npz", scratch / "voltages.npy", scratch / title

@@ -1,32 +1,25 @@
 """A solve with new injections and patterns kept, against lightsim2grid's `ac_pf`.
 
 Both go through the same hours of a profile, taking turns of eight, and start each hour from their
-solution of the one before. tieflow runs in one process, as in a batch. Its time includes taking the
+solution of the one before. tieflow is the public `Solver`, in one process. Its time includes the
 new injections; lightsim2grid's does not. Neither works out flows. Figures are medians.
 """
 
 import sys
-import tempfile
 from functools import partial
-from pathlib import Path
 from statistics import median
 from time import perf_counter
 
 import numpy as np
 from lightsim import MAX_ITERATIONS, Model
 from policies import POLICIES, solver_with
-from profiles import daily_factors, write_profile
+from profiles import daily_factors
 from runs import AGREEMENT, run
 
-from agents.schedule import VA, VM
-from common.transport import InProcess
-from coordinator.sweep import CONVERGED, Sweep
-from coordinator.team import Team
-from launch import process
-from launch.batch.hosting import host_agents
-from launch.batch.job import Batch
+import tieflow
+from agents.formats.matpower import case_of
 from launch.grids import merge_regions, merged_rows, open_grid
-from launch.job import Job
+from launch.ranks import process
 
 HOURS, HOURS_PER_TURN = 96, 8
 #: The largest grids have no solution when all of their loads fall by a tenth.
@@ -45,41 +38,36 @@ def _measure(grid: str, split: str | None = None) -> tuple[float, float, str]:
     opened = open_grid(grid, split)
     names = opened.boundary.names
     factors = daily_factors(HOURS, len(names), SWING)
-    with tempfile.TemporaryDirectory() as folder:
-        profile = write_profile(Path(folder, "profile.csv"), factors, names)
-        batch = Batch(Job(grid, split, {"local_step": "none"}), Path(folder), True, str(profile))
-        agents = host_agents(batch, [partial(opened.load, each) for each in range(len(names))])
-        team = Team(InProcess(agents, count_bytes=False), names)
-        sweep = Sweep(team, opened.boundary, batch.options, series=True)
+    solver = tieflow.Solver(grid, regions=split)
+    solver.solve()
 
-    regions = [agent.region for agent in agents]
+    regions = [opened.load(number) for number in range(len(names))]
     rows = [each.bus for each in merged_rows(regions)]
     order = np.concatenate(rows)
     owner = np.repeat(np.arange(len(rows)), list(map(len, rows)))[order.argsort()]
-    peer = Model(merge_regions(regions))
+    peer = Model(case_of(merge_regions(regions)))
     peer.grid.deactivate_result_computation()
     policy = min(POLICIES, key=partial(_trial, peer, factors[:HOURS_PER_TURN, owner]))
     peer.grid.set_ac_algo_config(solver_with(policy).get_config())
     voltages, ours, theirs = peer.base, [], []
     for first in range(0, HOURS, HOURS_PER_TURN):
-        hours, states = range(first, first + HOURS_PER_TURN), []
+        hours, results = range(first, first + HOURS_PER_TURN), []
         for hour in hours:
             began = perf_counter()
-            status, _ = sweep.solve(hour)
+            solver.update(region=names, load_factor=factors[hour], gen_factor=factors[hour])
+            result = solver.solve()
             ours.append(perf_counter() - began)
-            if status != CONVERGED:
-                sys.exit(f"{grid}: tieflow finds no solution in hour {hour}.")
-            states.append([agent.problem.z[: len(agent.region.case.bus)] for agent in agents])
+            results.append(result)
 
-        for hour, parts in zip(hours, states, strict=True):
+        for hour, result in zip(hours, results, strict=True):
             _inject(peer, factors[hour, owner])
             began = perf_counter()
             voltages = peer.grid.ac_pf(voltages, MAX_ITERATIONS, peer.tolerance_mva)
             theirs.append(perf_counter() - began)
             if not len(voltages):
                 sys.exit(f"{grid}: lightsim2grid finds no solution in hour {hour}.")
-            state = np.concatenate(parts)
-            apart = np.abs(state[:, VM] * np.exp(1j * state[:, VA]) - voltages[order]).max()
+            found = result.buses["vm"] * np.exp(1j * np.radians(result.buses["va_deg"]))
+            apart = np.abs(found - voltages[order]).max()
             if not apart <= AGREEMENT:
                 sys.exit(f"{grid}: the voltages differ by {apart:.1e} p.u. in hour {hour}.")
     return median(ours), median(theirs), policy

@@ -1,4 +1,4 @@
-"""Names for the array types in signatures."""
+"""Names for the array types in signatures, and a way to sort rows into groups."""
 
 from typing import TypeAlias
 
@@ -23,3 +23,9 @@ ELEMENT_TYPES: dict[object, type[np.generic]] = {
     Indices: np.int32,
     Bytes: np.uint8,
 }
+
+
+def rows_by_owner(owner: Numbers, regions: int) -> list[Numbers]:
+    """Each region's rows of a table, ascending. A row whose owner is -1 belongs to none."""
+    order = np.argsort(owner, kind="stable")
+    return np.split(order, np.searchsorted(owner[order], np.arange(regions)))[1:]

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from common.arrays import Flags, Floats, Numbers
-from common.boundary import TIE_PARAMETERS, Boundary
+from common.arrays import Floats, Numbers
 from common.errors import InputError
-from common.messages import PROTOCOL_VERSION, Introduction
+from common.protocol.boundary import TIE_PARAMETERS, Boundary
+from common.protocol.messages import PROTOCOL_VERSION, Introduction, Prepare
+from coordinator.iteration.consensus import spans
 from coordinator.team import Team
 
 #: A view is a row: the viewing region, both ends' regions, both ends' buses, and these.
@@ -60,11 +61,9 @@ class Handshake:
 
         in_service = boundary.closed.copy()
         in_service[ties[~np.concatenate([view.live for view in views])]] = False
-        in_service = in_service[ties]
-        stops = np.cumsum(counts).tolist()
-        #: Per region and tie of its own: closed, and live at both ends.
-        self.in_service: list[Flags] = [
-            in_service[stop - count : stop] for stop, count in zip(stops, counts, strict=True)
+        #: Per region.
+        self.requests = [
+            Prepare(in_service[ties[span]], boundary.row[ties[span]]) for span in spans(counts)
         ]
 
     def _identify(self, region: int, view: Introduction) -> Numbers:

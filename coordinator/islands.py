@@ -7,9 +7,9 @@ import numpy as np
 
 from common.arrays import Flags, Indices, Numbers
 from common.errors import InputError
-from common.messages import Layout
+from common.protocol.messages import Layout
 from common.sparse import connected_groups
-from coordinator.consensus import Consensus
+from coordinator.iteration.consensus import Consensus
 from coordinator.team import Team
 
 

@@ -6,10 +6,10 @@ from time import thread_time
 from types import TracebackType
 from typing import TypeVar, cast
 
-from common.codec import Message
 from common.errors import ProtocolError, TieflowError, error_for, exit_code_of
-from common.messages import Failed, Stop
-from common.transport import AgentLinks
+from common.protocol.codec import Message
+from common.protocol.messages import Failed, Stop
+from common.transport.links import AgentLinks
 
 Reply = TypeVar("Reply", bound=Message)
 
@@ -60,6 +60,13 @@ class Team:
         self.send([request] * len(self.names))
         return self.receive(kind)
 
+    def bytes_so_far(self) -> tuple[list[int], list[int]]:
+        """Per region: to its agent, and from it."""
+        none = [0] * len(self.names)
+        sent = zip(none, *(each.bytes_to_agents for each in self.rounds), strict=True)
+        received = zip(none, *(each.bytes_to_coordinator for each in self.rounds), strict=True)
+        return list(map(sum, sent)), list(map(sum, received))
+
     def violation(self, region: int, fault: str) -> ProtocolError:
         """The error for a reply that cannot be right."""
         return ProtocolError(f"Region {self.names[region]} broke the protocol: {fault}.")
@@ -86,4 +93,5 @@ class Team:
         stops = [stop] * len(self.names)
         if self._blamed is not None and self._blamed[0] is error:
             stops[self._blamed[1]] = self._blamed[2]
+        self._blamed = None
         self._links.stop(stops)

@@ -6,13 +6,21 @@ from typing import TYPE_CHECKING, Any
 from common.errors import InputError, NotConvergedError, PeerLostError, TieflowError
 
 if TYPE_CHECKING:
-    from launch.api import solve
-    from launch.job import Result
+    from launch.api import Solver, solve
+    from launch.output.result import Result
 
-__all__ = ["InputError", "NotConvergedError", "PeerLostError", "Result", "TieflowError", "solve"]
+__all__ = [
+    "InputError",
+    "NotConvergedError",
+    "PeerLostError",
+    "Result",
+    "Solver",
+    "TieflowError",
+    "solve",
+]
 
 # These bring NumPy with them, and the command line must set its threads first.
-_HOMES = {"solve": "launch.api", "Result": "launch.job"}
+_HOMES = {"solve": "launch.api", "Solver": "launch.api", "Result": "launch.output.result"}
 
 
 def __getattr__(name: str) -> Any:

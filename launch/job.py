@@ -1,16 +1,16 @@
-"""What a user asks for, from the command line or from Python, and what comes of it."""
+"""What a user asks for, from the command line or from Python."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Self
 
-from agents.results import RegionResult
 from common.errors import InputError
-from common.options import Options
-from coordinator.progress import Progress
+from common.protocol.options import Options
 from launch.grids import Grid, GridChoice, RegionsChoice, open_grid
+from launch.output.folder import check_target
 
 DEFAULT_TIMEOUT = 60.0
 
@@ -20,25 +20,9 @@ def is_timeout(value: object) -> bool:
     return isinstance(value, Real) and float(value) > 0
 
 
-class Observer:
-    """Sees a run as it happens, mostly on the coordinator's rank. This one looks away."""
-
-    def opened(self, grid: Grid, ranks: int) -> None:
-        """The regions and ties are known."""
-
-    def iterated(self, progress: Progress) -> None:
-        """An iteration is done."""
-
-    def summarized(self, summary: dict[str, Any]) -> None:
-        """The run is over, converged or not."""
-
-    def noted(self, result: RegionResult) -> None:
-        """On an agent's rank: the summary lacks the notes on this result."""
-
-
 @dataclass(frozen=True)
 class Job:
-    """One power flow, as one rank was asked for it."""
+    """A power flow, as one rank was asked for it. A batch overrides what it needs of the ranks."""
 
     grid: GridChoice
     regions: RegionsChoice | None = None
@@ -49,6 +33,10 @@ class Job:
     deviation: bool = False  #: solve centrally too, and record each iterate's distance from that
     audit: Path | None = None  #: a folder for each agent's log of its messages
     parts: int = 1  #: for a case with one area, if no `regions` are given
+    source: str = ""  #: of a batch's scenarios
+
+    #: Whether ranks without a region file must share `out`, however they spell it.
+    needs_one_folder: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         Options.check_names(self.settings)
@@ -60,33 +48,33 @@ class Job:
         """The settings, with defaults for the rest."""
         return Options(**self.settings)
 
+    @property
+    def region_file(self) -> Path | None:
+        """GRID, if on an agent's rank that would be the file of its own region."""
+        path = Path(self.grid) if isinstance(self.grid, str | os.PathLike) else None
+        return path if path and path.suffix.lower() == ".h5" else None
+
+    def on_ranks(self, ranks: int) -> Self:
+        """With `parts` to suit so many."""
+        return replace(self, parts=max(ranks - 1, 1))
+
+    def with_own_region(self, out: str, source: str) -> Self:
+        """For a rank that has a region file, and has learnt these two values of rank 0's."""
+        return self
+
     def open_grid(self) -> Grid:
         """The grid, in its regions."""
         return open_grid(self.grid, self.regions, self.parts)
 
+    def check(self) -> Grid:
+        """On rank 0: refuse what cannot work, the output folder included, and open the grid."""
+        if self.options.algorithm == "centralized" and self.audit is not None:
+            raise InputError("--audit cannot go with --algorithm centralized: it sends no message.")
+        grid = self.open_grid()
+        if self.out is not None:
+            check_target(self.out, list(grid.boundary.names), overwrite=self.overwrite)
+        return grid
 
-#: Gives a rank's job. It is called where an error in it can still reach the other ranks.
-JobSource = Callable[[], Job]
-
-
-@dataclass(frozen=True)
-class Result:
-    """A converged power flow. Each rank gets the whole summary, and its own agents' regions."""
-
-    summary: dict[str, Any]  #: the contents of summary.json
-    regions: dict[str, RegionResult]  #: by name, with the tables `bus`, `gen`, `branch` and `tie`
-
-    @property
-    def converged(self) -> bool:
-        """Always true: a solve that does not converge raises NotConvergedError."""
-        return bool(self.summary["converged"])
-
-    @property
-    def iterations(self) -> int:
-        """How many local steps each agent took."""
-        return int(self.summary["iterations"])
-
-    @property
-    def max_mismatch(self) -> float:
-        """The largest power mismatch left at any bus, in p.u."""
-        return float(self.summary["max_mismatch"])
+    def groups(self, ranks: int, grid: Grid, *, region_files: bool) -> list[range]:
+        """The ranks of each group, of which the first coordinates."""
+        return [range(ranks)]

@@ -86,7 +86,7 @@ def test_output_to_a_full_disk_is_reported_once_the_results_are_stored(tmp_path)
 INTERRUPTED_START = """
 import os, signal, sys, time
 from pathlib import Path
-from launch import cli
+from launch.cli import entry as cli
 
 def late_world():
     if cli.launched_as()[0] == 0:

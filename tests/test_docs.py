@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from launch.cli import COMMANDS
+from launch.cli.entry import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,7 +19,7 @@ FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
 #: Flags of argparse, pip, Slurm, Open MPI and pytest.
 OTHER_FLAGS = {
     *("--help", "--version", "--force-reinstall", "--no-binary", "--oversubscribe"),
-    *("--ntasks", "--time", "--job-name", "--mem-per-cpu", "--mpi"),
+    *("--ntasks", "--time", "--job-name", "--mem-per-cpu", "--mpi", "--pty"),
 }
 
 
@@ -35,7 +35,7 @@ def anchors(page):
 
 def parser_of(command):
     parser = argparse.ArgumentParser(prog=command, allow_abbrev=False)
-    import_module(f"launch.commands.{command}").configure(parser)
+    import_module(f"launch.cli.commands.{command}").configure(parser)
     return parser
 
 

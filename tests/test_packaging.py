@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from agents import network
+from agents.equations import network
 from agents.kernels.admittance import two_ports
 from launch import self_check
 

@@ -1,7 +1,24 @@
-"""Users' cases in and out: MATPOWER `.m` and `.mat` files, and PYPOWER-style dicts."""
+"""Users' files, each format in a folder of its own. A reader gives a checked `GridModel`."""
 
-from agents.formats.fields import case_from_dict
-from agents.formats.files import read_case, write_case
-from agents.formats.locate import locate_case
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
 
-__all__ = ["case_from_dict", "locate_case", "read_case", "write_case"]
+from agents.formats import matpower
+from agents.formats.matpower import locate_case
+from agents.model import GridModel
+
+__all__ = ["grid_from_dict", "locate_case", "read_grid"]
+
+#: By suffix. MATPOWER's reader takes all the rest, and tells its own formats apart by content.
+_READERS: dict[str, Callable[[Path], GridModel]] = dict.fromkeys((".m", ".mat"), matpower.read_grid)
+
+
+def read_grid(path: Path) -> GridModel:
+    """The grid in a file of any format."""
+    return _READERS.get(path.suffix.lower(), matpower.read_grid)(path)
+
+
+def grid_from_dict(mapping: Mapping[str, Any]) -> GridModel:
+    """The grid in a PYPOWER-style dict, which shares no memory with it."""
+    return matpower.model_of(matpower.case_from_dict(mapping))

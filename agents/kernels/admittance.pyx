@@ -1,6 +1,6 @@
 """From bus numbers and branch parameters to the values of the admittance matrix."""
 
-from libc.math cimport M_PI, cos, sin
+from libc.math cimport M_PI, cos, fabs, sin
 from libc.stdint cimport int64_t, uint64_t
 
 from common.sparse.memory cimport Memory
@@ -8,28 +8,23 @@ from common.sparse.pattern cimport Pattern
 
 import numpy as np
 
-from agents.case import Branch
-
-cdef Py_ssize_t FROM_BUS = Branch.FROM_BUS, TO_BUS = Branch.TO_BUS, STATUS = Branch.STATUS
-cdef Py_ssize_t R = Branch.R, X = Branch.X, B = Branch.B
-cdef Py_ssize_t RATIO = Branch.RATIO, ANGLE_DEG = Branch.ANGLE_DEG
-
 
 cdef class BusIndex:
-    """Finds rows by bus number, through a hash table with open addressing."""
+    """Finds rows by number, through a hash table with open addressing. Of twins it finds the first."""
 
     cdef Memory memory
     cdef const double[:] numbers
     cdef int* rows
     cdef int shift
 
-    def __init__(self, const double[:] numbers):
+    def __init__(self, given):
+        cdef const double[:] numbers = np.asarray(given, np.float64)
         cdef int bits = 2, row
         while (1L << bits) < 4 * numbers.shape[0]:
             bits += 1
         self.numbers, self.shift, self.memory = numbers, 64 - bits, Memory()
         self.rows = self.memory.ints(1L << bits, -1)
-        for row in range(numbers.shape[0]):
+        for row in range(numbers.shape[0] - 1, -1, -1):
             self.rows[self.slot(numbers[row])] = row
 
     cdef inline size_t slot(self, double number) noexcept:
@@ -38,52 +33,15 @@ cdef class BusIndex:
             slot = (slot + 1) & (~0ULL >> self.shift)
         return slot
 
-    def rows_of(self, const double[:, :] numbers):
-        """The row of each bus number, or -1 for an unknown one."""
-        found = np.empty((numbers.shape[0], numbers.shape[1]), np.int32)
-        cdef int[:, ::1] rows = found
-        cdef Py_ssize_t i, j
-        for i in range(numbers.shape[0]):
-            for j in range(numbers.shape[1]):
-                rows[i, j] = self.rows[self.slot(numbers[i, j])]
-        return found
-
-
-def select_lines(
-    BusIndex index not None,
-    const double[:, ::1] branch,
-    const unsigned char[::1] live,
-    double rebase,
-    const int[:, ::1] tie_ends,
-    const double[:, ::1] tie_parameters,
-):
-    """The rows of the branches in service, and the ends and parameters of those and then the ties.
-
-    `live` is per bus, and `rebase` is the new base power over the branch table's.
-    """
-    cdef Py_ssize_t ties = tie_ends.shape[0], row, line = 0
-    if branch.shape[1] <= STATUS or live.shape[0] != index.numbers.shape[0]:
-        raise ValueError("the tables do not fit")
-    rows = np.empty(branch.shape[0], np.int64)
-    ends = np.empty((branch.shape[0] + ties, 2), np.int32)
-    parameters = np.empty((branch.shape[0] + ties, 5))
-    cdef int64_t[::1] kept = rows
-    cdef int[:, ::1] end = ends
-    cdef double[:, ::1] out = parameters
-    cdef int near, far
-    for row in range(branch.shape[0]):
-        near = index.rows[index.slot(branch[row, FROM_BUS])]
-        far = index.rows[index.slot(branch[row, TO_BUS])]
-        if near < 0 or far < 0:
-            raise ValueError("a branch ends at an unknown bus")
-        if branch[row, STATUS] != 0 and live[near] and live[far]:
-            kept[line], end[line, 0], end[line, 1] = row, near, far
-            out[line, 0], out[line, 1] = branch[row, R] * rebase, branch[row, X] * rebase
-            out[line, 2] = branch[row, B] / rebase
-            out[line, 3], out[line, 4] = branch[row, RATIO], branch[row, ANGLE_DEG]
-            line += 1
-    end[line : line + ties], out[line : line + ties] = tie_ends, tie_parameters
-    return rows[:line], ends[: line + ties], parameters[: line + ties]
+    def rows_of(self, numbers):
+        """The row of each number, in an array of any shape, or -1 for an unknown one."""
+        cdef const double[::1] wanted = np.ascontiguousarray(numbers, np.float64).ravel()
+        found = np.empty(wanted.shape[0], np.int32)
+        cdef int[::1] rows = found
+        cdef Py_ssize_t i
+        for i in range(wanted.shape[0]):
+            rows[i] = self.rows[self.slot(wanted[i])] if fabs(wanted[i]) < 2.0**63 else -1
+        return found.reshape(np.shape(numbers))
 
 
 def two_ports(const double[:, ::1] parameters):

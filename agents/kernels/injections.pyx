@@ -1,48 +1,16 @@
-"""From the bus and generator tables to bus types and to the known values of a state.
+"""From loads and generation to the known values of a state.
 
 A table of power has a row (pd, qd, pg) per core bus, in MW and MVAr.
 """
 
 from libc.math cimport isnan
-from libc.stdint cimport int64_t
 
 import numpy as np
 
-from agents.case import Bus, BusType, Gen
-
-cdef int PQ = BusType.PQ, PV = BusType.PV, ISOLATED = BusType.ISOLATED
-cdef Py_ssize_t TYPE = Bus.TYPE, PD_MW = Bus.PD_MW, QD_MVAR = Bus.QD_MVAR
-cdef Py_ssize_t P_MW = Gen.P_MW, STATUS = Gen.STATUS
-
-
-def read_schedule(
-    const double[:, ::1] bus, const double[:, ::1] gen, const int[:] gen_node, Py_ssize_t nodes
-):
-    """The rows of the online generators, the type of each node, and the table of power.
-
-    A bus is PQ unless it is isolated or has a generator online.
-    """
-    cdef Py_ssize_t core = bus.shape[0], i, count = 0
-    if bus.shape[1] <= QD_MVAR or gen.shape[1] <= STATUS or gen.shape[0] != gen_node.shape[0]:
-        raise ValueError("the tables do not fit")
-    online, types = np.empty(gen.shape[0], np.int64), np.empty(max(nodes, core), np.int8)
-    power = np.empty((core, 3))
-    cdef int64_t[::1] rows = online
-    cdef signed char[::1] kind = types
-    cdef double[:, ::1] out = power
-    kind[core:] = PQ
-    for i in range(core):
-        kind[i] = ISOLATED if bus[i, TYPE] == ISOLATED else PQ
-        out[i, 0], out[i, 1], out[i, 2] = bus[i, PD_MW], bus[i, QD_MVAR], 0
-    for i in range(gen.shape[0]):
-        if not 0 <= gen_node[i] < core:
-            raise ValueError("a generator stands at an unknown bus")
-        if gen[i, STATUS] > 0 and kind[gen_node[i]] != ISOLATED:
-            kind[gen_node[i]] = <signed char> bus[gen_node[i], TYPE]
-            out[gen_node[i], 2] += gen[i, P_MW]
-            rows[count] = i
-            count += 1
-    return online[:count], types, power
+cdef enum:  # as in `BusType`
+    PQ = 1
+    PV = 2
+    ISOLATED = 4
 
 
 def scaled_power(

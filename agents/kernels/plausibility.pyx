@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, M_PI, atan2, fabs, rint
 
-#: In radians. See `agents.plausibility` for what they mean.
+#: In radians. See `agents.equations.plausibility` for what they mean.
 cdef double LEAST_PEAK = 0.1, LEAST_LIMIT = M_PI / 6, GREATEST_LIMIT = M_PI / 2
 
 
@@ -39,6 +39,10 @@ def extremes(
             theta -= 2 * M_PI * rint(theta / (2 * M_PI))
         theta = fabs(theta)
         if theta <= of_peak * LEAST_PEAK and theta <= of_limit * LEAST_LIMIT:
+            continue
+        # φ is at least π/2 − r/x, which is enough to know of most lines.
+        phi = M_PI / 2 - fabs(parameters[i, 0] / parameters[i, 1])
+        if theta <= min(of_peak, of_limit) * phi:
             continue
         if closed is None or closed[i]:
             phi = atan2(fabs(parameters[i, 1]), fabs(parameters[i, 0]))

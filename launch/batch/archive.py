@@ -3,20 +3,18 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from functools import cache
-from pathlib import Path
 from time import monotonic
 
 import numpy as np
 
-from agents.assessment import Findings
-from agents.case import Branch, Bus
-from agents.network import Network
-from agents.schedule import polar
-from common.storage import atomic_path
+from agents.equations.network import Network
+from agents.equations.schedule import polar
+from agents.results.limits import Findings
+from common.files.storage import atomic_path
 from launch.batch.disk import resumable_writes
-from launch.batch.folder import region_paths
+from launch.batch.folder import claim_own_folder, region_paths, tidy
+from launch.batch.job import Batch
 from launch.batch.journal import Journal, Record
-from launch.batch.mentions import TIE, Numbering
 from launch.batch.table import text_cell
 from launch.batch.voltage_file import VoltageFile
 
@@ -28,9 +26,9 @@ _COMPILE_SECONDS = 0.2
 class RegionArchive:
     """An `agents.batch_agent.Archive` in a batch's folder."""
 
-    def __init__(self, folder: Path, network: Network, *, voltages: bool) -> None:
-        self._network, self._numbering = network, Numbering(network.region)
-        self._paths, self._voltages = region_paths(folder, network.region.name), voltages
+    def __init__(self, batch: Batch, network: Network) -> None:
+        self._batch, self._network, self._buses = batch, network, network.region.model.buses
+        self._paths, self._voltages = region_paths(batch.out, network.region.name), batch.voltages
         self._journal = Journal(self._paths.journal)
         self._compiling: Iterator[int] | None = None
         self._bus_cells, self._line_cells = cache(self._cells_of_bus), cache(self._cells_of_line)
@@ -58,22 +56,28 @@ class RegionArchive:
             yield f"{scenario},overload,,{cells},{loading * rate_mva:.5f},{rate_mva}\n"
 
     def _cells_of_bus(self, row: int) -> tuple[int, float, float]:
-        bus = self._network.region.case.bus[row]
-        return int(bus[Bus.ID]), float(bus[Bus.VM_MIN]), float(bus[Bus.VM_MAX])
+        buses = self._buses
+        return int(buses.number[row]), float(buses.vm_min[row]), float(buses.vm_max[row])
 
     def _cells_of_line(self, line: int) -> tuple[str, float]:
         """The columns from `branch` to `to_bus`, and the rating."""
-        network, branches = self._network, len(self._network.branch_rows)
+        network, region, branches = (
+            self._network,
+            self._network.region,
+            len(self._network.branch_rows),
+        )
         if line < branches:
-            row = network.branch_rows[line]
-            branch = network.region.case.branch[row]
-            number, ends = f"{self._numbering.branches[row]},", branch[: Branch.TO_BUS + 1]
-            rate_mva = branch[Branch.RATE_A]
+            row, table = network.branch_rows[line], region.model.branches
+            number, ends, rate_mva = (
+                f"{region.branch_rows[row]},",
+                table.bus[row],
+                table.rate_mva[row],
+            )
         else:
-            ties, tie = network.region.ties, network.tie_rows[line - branches]
-            number = f",{ties.row[tie]}" if self._numbering.tie_kind == TIE else f"{ties.row[tie]},"
+            ties, tie = region.ties, network.tie_rows[line - branches]
+            number = f",{ties.row[tie]}" if region.tie_kind == "tie" else f"{ties.row[tie]},"
             ends, rate_mva = ties.bus[tie], ties.rate_mva[tie]
-        return f"{number},{ends[0]:.0f},{ends[1]:.0f}", float(rate_mva)
+        return f"{number},{ends[0]},{ends[1]}", float(rate_mva)
 
     def _voltage_bytes(self, scenarios: int, findings: Mapping[int, Findings]) -> bytes:
         """Magnitudes and angles within ±180°, both NaN where there is no solution."""
@@ -88,8 +92,11 @@ class RegionArchive:
         paths = self._paths
         return paths.violations.exists() and (paths.voltages.exists() or not self._voltages)
 
-    def recall(self, blocks: int) -> int:
+    def recall(self, blocks: int, batch: str) -> int:
         """How many of so many blocks are on disk, from the first on."""
+        if self._batch.own_folder:
+            name, overwrite = self._network.region.name, self._batch.overwrite
+            claim_own_folder(self._batch.out, name, batch, overwrite=overwrite)
         if self._complete():
             return blocks
         places = self._journal.places()
@@ -110,7 +117,7 @@ class RegionArchive:
                 violations, voltages = files.enter_context(temporary.open("wb")), None
                 violations.write(_HEADER)
                 if self._voltages:
-                    bus = self._network.region.case.bus[:, Bus.ID].astype(np.int64)
+                    bus = self._buses.number
                     file = VoltageFile(paths.voltages, self._network.region.name, bus, scenarios)
                     voltages = files.enter_context(file.opened())
                 for block in range(blocks):
@@ -122,3 +129,5 @@ class RegionArchive:
                         voltages.append(record.names.split(b"\n"), record.voltages)
                     yield block
         self._journal.remove()
+        if self._batch.own_folder:
+            tidy(self._batch.out)

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from common.errors import InputError
-from common.storage import atomic_path, write_errors_reported
+from common.files.storage import atomic_path, write_errors_reported
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 

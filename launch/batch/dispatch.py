@@ -15,10 +15,10 @@ from collections.abc import Callable, Iterator, Sequence
 from time import monotonic
 from typing import Any, NamedTuple
 
-from common.codec import Message, message
 from common.errors import InputError, TieflowError, error_for
-from common.messages import Stop
-from common.mpi.channel import Channel, SilentRankError
+from common.protocol.codec import Message, message
+from common.protocol.messages import Stop
+from common.transport.mpi.channel import Channel, SilentRankError
 from launch.batch.folder import difference
 
 #: In `Work`: the group is to stop. In `Rows`: it has nothing yet, but is alive.
@@ -64,19 +64,15 @@ def _ended(rank: int, error: TieflowError | None) -> Ended:
     return Ended(rank, error.exit_code if error else 0, error is not None and not error.relayed)
 
 
-class Desk:
+class Dispatcher:
     """Rank 0's end. Without a channel, its group is the only one."""
 
-    def __init__(self, channel: Channel | None) -> None:
+    def __init__(self, channel: Channel | None, groups: Sequence[range]) -> None:
         self._channel, self._ranks = channel, channel.comm.size if channel else 1
         self._ended: dict[int, Ended] = {}
         #: Of each other group that has not been told to stop, by its leader: blocks in hand ...
-        self._in_hand: dict[int, int] = {}
+        self._in_hand = {group[0]: 0 for group in groups[1:]}
         self._heard: dict[int, float] = {}  # ... and when its last word came
-
-    def expect(self, leaders: Sequence[int]) -> None:
-        """These ranks lead the other groups."""
-        self._in_hand = dict.fromkeys(leaders, 0)
 
     def open(
         self, manifest: dict[str, Any], blocks: range, deliver: Callable[[int, list[str]], None]
@@ -157,7 +153,7 @@ class Desk:
     def _wait(self, pending: Callable[[], bool], look: Callable[[], None]) -> None:
         began = monotonic()
         while self._channel is not None and pending():
-            self._channel.patience.pause(monotonic() - began)
+            self._channel.waiter.pause(monotonic() - began)
             look()
 
     def _check_silence(self, ranks: Sequence[int]) -> None:
@@ -171,7 +167,7 @@ class Desk:
             )
 
 
-class Outpost:
+class Worker:
     """The end of any other rank."""
 
     def __init__(self, channel: Channel) -> None:
@@ -202,7 +198,7 @@ class Outpost:
         self._send(Rows(self._rank, block, json.dumps(lines)))
 
     def close(self, error: TieflowError | None) -> None:
-        """Wait for the end of the job, whose time rank 0 watches, and raise as `Desk` does."""
+        """Wait for the job's end, whose time rank 0 watches, and raise as `Dispatcher` does."""
         self._channel.send(0, [_ended(self._rank, error)])
         while not isinstance(word := self._channel.receive([0], math.inf)[0][0][0], Stop):
             pass

@@ -1,5 +1,6 @@
 """A batch's folder, and the manifest that says which inputs its results belong to."""
 
+import hashlib
 import json
 import os
 import shutil
@@ -9,18 +10,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from common.errors import InputError
-from common.named_arrays import damage_reported
-from common.options import flag
-from common.storage import region_path
-from common.text import read_text
-from coordinator.sweep import Sweep
+from common.files.named_arrays import damage_reported
+from common.files.storage import region_path
+from common.files.text import read_text
+from common.protocol.options import flag
 from launch.batch.disk import resumable_writes, write_whole
-from launch.batch.job import Batch
-from launch.batch.table import Row, ScenarioTable
-from launch.grids import Grid
+from launch.batch.table import ScenarioTable
 from launch.grids.folder import BATCH_FILE, SUMMARY_FILE
-from launch.output import make_folder
-from launch.warnings import all_warnings
+from launch.output.folder import make_folder
 
 SCENARIOS_FILE = "scenarios.csv"
 #: Of the manifest, the summary, scenarios.csv and the violations.
@@ -46,11 +43,10 @@ def region_paths(folder: Path, name: str) -> RegionPaths:
     )
 
 
-def check_target(batch: Batch, regions: Sequence[str]) -> None:
+def check_target(folder: Path, regions: Sequence[str], *, replacing: bool) -> None:
     """Refuse, before any work, a folder that cannot take the batch or where it would do harm."""
-    folder = batch.out
     if os.path.lexists(folder / BATCH_FILE):
-        if not (batch.resume or batch.job.overwrite):
+        if not replacing:
             raise InputError(
                 f"{folder} holds a batch already. Add --resume to go on with it or --overwrite to "
                 "replace it, or choose another --out."
@@ -67,28 +63,6 @@ def check_target(batch: Batch, regions: Sequence[str]) -> None:
     make_folder(folder)
 
 
-def manifest_of(batch: Batch, grid: Grid, sweep: Sweep) -> dict[str, Any]:
-    """The contents of batch.json."""
-    regions = grid.boundary.names
-    return {
-        "format_version": BATCH_VERSION,
-        "batch": batch.kind,
-        "grid": grid.name,
-        "scenarios": len(sweep.names),
-        "block_size": sweep.block_size,
-        "buses": sweep.buses,
-        "voltages": batch.voltages,
-        "options": vars(batch.options),
-        "regions": {name: list(hashes) for name, hashes in zip(regions, sweep.hashes, strict=True)},
-        "base_case": Row.of("base case", sweep.base, regions)._asdict(),
-        "warnings": [
-            *grid.warnings,
-            *sweep.warnings,
-            *all_warnings(sweep.base_run, regions, batch.options),
-        ],
-    }
-
-
 def read_manifest(folder: Path) -> dict[str, Any]:
     """Read batch.json, in this or an earlier version."""
     path = folder / BATCH_FILE
@@ -102,12 +76,11 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def resumed_regions(batch: Batch) -> dict[str, list[str]]:
-    """The regions of the batch that this one resumes, each with its hashes. There may be none."""
+def resumed_regions(folder: Path) -> dict[str, list[str]]:
+    """The regions of the batch in a folder, if it has one, each with its hashes."""
     with suppress(InputError, KeyError, TypeError, ValueError):  # `open_table` tells of damage
-        if batch.resume:
-            regions = dict(read_manifest(batch.out)["regions"])
-            return {name: list(hashes) for name, hashes in regions.items()}
+        regions = dict(read_manifest(folder)["regions"])
+        return {name: list(hashes) for name, hashes in regions.items()}
     return {}
 
 
@@ -131,13 +104,12 @@ def difference(one: dict[str, Any], other: dict[str, Any]) -> str | None:
 
 @contextmanager
 def open_table(
-    batch: Batch, manifest: dict[str, Any], names: Sequence[str]
+    folder: Path, manifest: dict[str, Any], names: Sequence[str], *, resume: bool, overwrite: bool
 ) -> Iterator[ScenarioTable]:
     """Take over the folder: go on where its batch stopped, or begin."""
-    folder = batch.out
     with closing(ScenarioTable(folder / SCENARIOS_FILE)) as table:
         exists = os.path.lexists(folder / BATCH_FILE)
-        if exists and batch.resume:
+        if exists and resume:
             with damage_reported(str(folder / BATCH_FILE)):
                 changed = difference(read_manifest(folder), manifest)
             if changed:
@@ -147,7 +119,7 @@ def open_table(
                 )
         else:
             if exists:
-                check_target(batch, [])  # another job may have run here in the meantime
+                check_target(folder, [], replacing=overwrite)  # another job may have run since
                 _remove_results(folder, list(manifest["regions"]))
                 table.clear()
             write_whole(folder / BATCH_FILE, json.dumps(manifest, allow_nan=False) + "\n")
@@ -156,17 +128,43 @@ def open_table(
         yield table
 
 
+def inputs_hash(manifest: dict[str, Any]) -> str:
+    """Of all that `difference` compares."""
+    keys = "options", "voltages", "regions", "batch", "scenarios", "block_size"
+    return hashlib.sha256(json.dumps([manifest[key] for key in keys]).encode()).hexdigest()
+
+
+def claim_own_folder(folder: Path, name: str, inputs: str, *, overwrite: bool) -> None:
+    """In a folder without a manifest, a region notes which inputs its results belong to."""
+    paths = region_paths(folder, name)
+    note = paths.violations.with_suffix(".inputs")
+    if os.path.lexists(note) and read_text(note).strip() == inputs:
+        return
+    if not overwrite and any(map(os.path.lexists, paths)):
+        raise InputError(
+            f"{folder} holds results of region {name} from another batch. Add --overwrite to "
+            "replace them, or choose another --out."
+        )
+    _remove_region(paths)
+    write_whole(note, inputs + "\n")
+
+
+def _remove_region(paths: RegionPaths) -> None:
+    with resumable_writes(paths.violations):
+        paths.violations.unlink(missing_ok=True)
+        paths.voltages.unlink(missing_ok=True)
+        if paths.journal.exists():
+            shutil.rmtree(paths.journal)
+
+
 def _remove_results(folder: Path, regions: list[str]) -> None:
     """The manifest stays to the last, so that what an interruption leaves is still its batch."""
     with suppress(InputError, KeyError, TypeError):
         regions = regions + [str(name) for name in read_manifest(folder)["regions"]]
     with resumable_writes(folder):
         (folder / SUMMARY_FILE).unlink(missing_ok=True)
-        for paths in (region_paths(folder, name) for name in regions):
-            paths.violations.unlink(missing_ok=True)
-            paths.voltages.unlink(missing_ok=True)
-            if paths.journal.exists():
-                shutil.rmtree(paths.journal)
+    for name in regions:
+        _remove_region(region_paths(folder, name))
 
 
 def _remove_leftovers(folder: Path) -> None:

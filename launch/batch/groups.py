@@ -1,10 +1,8 @@
 """How the ranks of a job form groups, each a coordinator with its agents."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 
 from common.errors import InputError
-from launch.placement import deal
 
 
 def form_groups(ranks: int, regions: int, wanted: int | None, *, whole: bool) -> list[range]:
@@ -20,11 +18,3 @@ def form_groups(ranks: int, regions: int, wanted: int | None, *, whole: bool) ->
         )
     count = wanted or (ranks if whole or ranks <= regions else ranks // (regions + 1))
     return [range(*ends) for ends in pairwise(ranks * each // count for each in range(count + 1))]
-
-
-def regions_by_rank(groups: Sequence[range], sizes: Sequence[int]) -> dict[int, list[int]]:
-    """The regions of each rank that does not only coordinate. It may have none."""
-    hosted: dict[int, list[int]] = {}
-    for group in groups:
-        hosted |= deal(dict(enumerate(sizes)), group[1:] or group)
-    return hosted

@@ -10,104 +10,142 @@ from time import perf_counter
 from typing import Any
 
 from common.errors import InputError, printable
-from common.transport import AgentLinks
 from common.wording import counted
-from coordinator.sweep import Sweep
-from coordinator.team import Team
+from coordinator.batch.blocks import Scenarios
+from coordinator.session import Session
 from launch.batch import folder
 from launch.batch.console import summary_text
 from launch.batch.disk import write_whole
-from launch.batch.dispatch import Desk, Outpost
-from launch.batch.job import Batch
+from launch.batch.dispatch import Dispatcher, Worker
+from launch.batch.job import OWN_FILES, Batch
 from launch.batch.progress import ProgressMeter, clock_time, note
 from launch.batch.summary import summarize
 from launch.batch.table import Row, ScenarioTable
-from launch.console import warn
-from launch.grids import Grid, is_whole_grid
+from launch.grids import Grid
 from launch.grids.folder import SUMMARY_FILE
+from launch.output.console import warn
+from launch.output.warnings import all_warnings
+from launch.ranks.role import Lead
 
 
-def lead_group(batch: Batch, grid: Grid, links: AgentLinks, outpost: Outpost) -> None:
+def lead_group(batch: Batch, worker: Worker, lead: Lead) -> None:
     """Solve the blocks that rank 0 hands out."""
-    names = grid.boundary.names
-    with Team(links, names) as team:
-        sweep = Sweep(team, grid.boundary, batch.options, series=batch.series)
-        for block in outpost.open(folder.manifest_of(batch, grid, sweep)):
-            outpost.deliver(block, _solve(sweep, block, names, outpost.attend))
+    scenarios = Scenarios(
+        Session(lead.team, lead.grid.boundary, batch.options), series=batch.series
+    )
+    for block in worker.open(_manifest(batch, lead.grid, scenarios)):
+        worker.deliver(block, _solve(scenarios, block, lead.team.names, worker.attend))
 
 
-def lead_batch(
-    batch: Batch, grid: Grid, links: AgentLinks, desk: Desk, groups: Sequence[range]
-) -> None:
-    """Solve blocks, hand out others, collect all, and print the summary."""
-    began, names = perf_counter(), grid.boundary.names
-    with Team(links, names) as team:
-        disclose = groups[0].stop == 1 or is_whole_grid(batch.job.grid)
-        sweep = Sweep(team, grid.boundary, batch.options, series=batch.series, disclose=disclose)
-        if not sweep.names:
-            raise InputError(f"{grid.name} has no branch in service, so there is no outage.")
-        manifest = folder.manifest_of(batch, grid, sweep)
-        with folder.open_table(batch, manifest, sweep.names) as table:
-            done = table.rows
-            _say(batch, _opening(grid, sweep, groups, done))
-            for warning in manifest["warnings"]:
-                warn(warning)
-            _run(batch, sweep, names, manifest, table, desk)
-            sweep.compile()
-            folder.tidy(batch.out)
-            summary = summarize(manifest, table.read())
-            solved, seconds = table.rows - done, perf_counter() - began
-            summary["last_run"] = {
-                "ranks": groups[-1].stop,
-                "groups": len(groups),
-                "scenarios": solved,
-                "seconds": seconds,
-            }
-            text = json.dumps(summary, allow_nan=False)
-            write_whole(batch.out / SUMMARY_FILE, text + "\n")
+def lead_batch(batch: Batch, dispatcher: Dispatcher, lead: Lead) -> dict[str, Any]:
+    """Solve blocks, hand out others, collect all, and return the summary."""
+    began, grid, names, groups = perf_counter(), lead.grid, lead.team.names, lead.groups
+    session = Session(lead.team, grid.boundary, batch.options)
+    scenarios = Scenarios(session, series=batch.series, disclose=lead.disclose)
+    if not scenarios.names:
+        raise InputError(_no_scenarios(batch, grid))
+    manifest, earlier = (
+        _manifest(batch, grid, scenarios),
+        {"resume": batch.resume, "overwrite": batch.overwrite},
+    )
+    with folder.open_table(batch.out, manifest, scenarios.names, **earlier) as table:
+        done = table.rows
+        _say(batch, _opening(grid, scenarios, groups, done))
+        for warning in manifest["warnings"]:
+            warn(warning)
+        _run(batch, scenarios, names, manifest, table, dispatcher)
+        scenarios.compile()
+        folder.tidy(batch.out)
+        summary = summarize(manifest, table.read())
+        solved, seconds = table.rows - done, perf_counter() - began
+        summary["last_run"] = {
+            "ranks": groups[-1].stop,
+            "groups": len(groups),
+            "scenarios": solved,
+            "seconds": seconds,
+        }
+        write_whole(batch.out / SUMMARY_FILE, json.dumps(summary, allow_nan=False) + "\n")
+    return summary
+
+
+def _no_scenarios(batch: Batch, grid: Grid) -> str:
+    if batch.source == OWN_FILES:
+        return f"No rank has a file after --{batch.kind}. Give one to a rank with a region file."
+    return f"{grid.name} has no branch in service, so there is no outage."
+
+
+def _manifest(batch: Batch, grid: Grid, scenarios: Scenarios) -> dict[str, Any]:
+    """The contents of batch.json."""
+    regions = grid.boundary.names
+    return {
+        "format_version": folder.BATCH_VERSION,
+        "batch": batch.kind,
+        "grid": grid.name,
+        "scenarios": len(scenarios.names),
+        "block_size": scenarios.block_size,
+        "buses": scenarios.buses,
+        "voltages": batch.voltages,
+        "options": vars(batch.options),
+        "regions": {
+            name: list(hashes) for name, hashes in zip(regions, scenarios.hashes, strict=True)
+        },
+        "base_case": Row.of("base case", scenarios.base, regions)._asdict(),
+        "warnings": [
+            *grid.warnings,
+            *scenarios.warnings,
+            *all_warnings(scenarios.base_run, regions, batch.options),
+        ],
+    }
+
+
+def show(batch: Batch, summary: dict[str, Any]) -> None:
+    """Print the summary."""
+    solved, seconds = summary["last_run"]["scenarios"], summary["last_run"]["seconds"]
     if batch.json:
-        print(text, flush=True)
+        print(json.dumps(summary, allow_nan=False), flush=True)
     _say(batch, summary_text(summary))
     _say(batch, f"\nSolved {solved:,} in {clock_time(seconds)}. The results are in {batch.out}.")
 
 
 def _solve(
-    sweep: Sweep, block: int, regions: Sequence[str], attend: Callable[[], None]
+    scenarios: Scenarios, block: int, regions: Sequence[str], attend: Callable[[], None]
 ) -> list[str]:
     """A block's rows, once the agents have stored it."""
     lines = []
-    for scenario, verdict in zip(sweep.scenarios_of(block), sweep.solve_block(block), strict=True):
-        lines.append(Row.of(sweep.names[scenario], verdict, regions).line())
+    for scenario, outcome in zip(
+        scenarios.of_block(block), scenarios.solve_block(block), strict=True
+    ):
+        lines.append(Row.of(scenarios.names[scenario], outcome, regions).line())
         attend()
     return lines
 
 
 def _run(
     batch: Batch,
-    sweep: Sweep,
+    scenarios: Scenarios,
     regions: Sequence[str],
     manifest: dict[str, Any],
     table: ScenarioTable,
-    desk: Desk,
+    dispatcher: Dispatcher,
 ) -> None:
     """Fill the table. A block that it has in part, or that some region lacks, is solved again."""
-    total = len(sweep.names)
-    in_table = sweep.blocks if table.rows == total else table.rows // sweep.block_size
-    first = due = min(in_table, sweep.stored_blocks())
+    total = len(scenarios.names)
+    in_table = scenarios.blocks if table.rows == total else table.rows // scenarios.block_size
+    first = due = min(in_table, scenarios.stored_blocks(folder.inputs_hash(manifest)))
     early: dict[int, list[str]] = {}  # blocks that wait for one before them
 
     def deliver(block: int, lines: list[str]) -> None:
         nonlocal due
         early[block] = lines
         while due in early:
-            table.append(early.pop(due)[table.rows - sweep.scenarios_of(due).start :])
+            table.append(early.pop(due)[table.rows - scenarios.of_block(due).start :])
             due += 1
-        meter.show(min(due * sweep.block_size + sum(map(len, early.values())), total))
+        meter.show(min(due * scenarios.block_size + sum(map(len, early.values())), total))
 
-    meter = ProgressMeter(batch.progress, first * sweep.block_size, total)
+    meter = ProgressMeter(batch.progress, first * scenarios.block_size, total)
     with closing(meter), _last_words(meter, table, total):
-        for block in desk.open(manifest, range(first, sweep.blocks), deliver):
-            deliver(block, _solve(sweep, block, regions, desk.attend))
+        for block in dispatcher.open(manifest, range(first, scenarios.blocks), deliver):
+            deliver(block, _solve(scenarios, block, regions, dispatcher.attend))
     table.sync()
 
 
@@ -138,10 +176,10 @@ def _last_words(meter: ProgressMeter, table: ScenarioTable, total: int) -> Itera
         signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
 
 
-def _opening(grid: Grid, sweep: Sweep, groups: Sequence[range], done: int) -> str:
+def _opening(grid: Grid, scenarios: Scenarios, groups: Sequence[range], done: int) -> str:
     regions, ranks = len(grid.sizes), groups[-1].stop
     text = (
-        f"{grid.name}: {counted(len(sweep.names), 'scenario')}, {counted(regions, 'region')}, "
+        f"{grid.name}: {counted(len(scenarios.names), 'scenario')}, {counted(regions, 'region')}, "
         f"{counted(len(groups), 'group')} on {counted(ranks, 'rank')}"
     )
     if idle := sum(max(len(group) - regions - 1, 0) for group in groups):

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from common.errors import InputError
-from common.text import decode_text, read_text
-from launch.grids.csv_columns import Columns
-from launch.grids.csv_reader import Table, read_tables
+from common.files.csv_columns import Columns
+from common.files.csv_reader import Table, read_tables
+from common.files.text import decode_text, read_text
 
 _PIECE_BYTES = 2**16
 _ROWS_AT_ONCE = 4096

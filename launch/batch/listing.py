@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.case import Branch, Bus, Gen
 from agents.region import Region
-from common.batch_messages import Listing
+from common.protocol.batch_messages import Listing
 
 
 def listing(
@@ -24,7 +23,7 @@ def listing(
     return Listing(
         case_hash=_case_hash(region),
         list_hash=list_hash,
-        buses=len(region.case.bus),
+        buses=len(region.model.buses),
         names=names,
         order=np.array(order, dtype=np.int64),
         tie_entries=np.array([entry for entry, _ in ties], dtype=np.int64),
@@ -38,8 +37,7 @@ def listing(
 def _case_hash(region: Region) -> str:
     """Of all that results depend on, but not of where the files lie or how they are spelt."""
     case, ties = region.case, region.ties
-    widths = (case.bus, len(Bus)), (case.gen, len(Gen)), (case.branch, len(Branch))
-    tables: list[NDArray[Any]] = [table[:, :width] for table, width in widths]
+    tables: list[NDArray[Any]] = case.input_columns()
     tables += [ties.region, ties.bus, ties.parameters, ties.closed, ties.rate_mva, ties.row]
     if region.origin:
         tables += [region.origin.branch_row, region.origin.gen_row]

@@ -5,23 +5,22 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from agents.case import Branch
+from agents.batch_agent import ScenarioList
+from agents.change import Change
 from agents.region import Region
-from agents.scenarios import Outage, ScenarioList
 from common.errors import InputError
+from common.files.csv_columns import Columns
 from launch.batch.lines import ScenarioFile
 from launch.batch.listing import listing
-from launch.batch.mentions import (
+from launch.batch.lookup import (
     BRANCH,
     GENERATOR,
     REGION,
     TIE,
     Found,
-    Mentions,
-    Numbering,
+    Lookup,
     numbered_rows,
 )
-from launch.grids.csv_columns import Columns
 
 _KINDS = (BRANCH, TIE, GENERATOR)
 _COLUMNS = Columns(
@@ -45,11 +44,11 @@ _ALL, _ALL_WITH_DEAD_TIES = "all", "all, with ties at isolated buses"
 
 def single_outages(region: Region, resumed_hashes: Sequence[str] = ()) -> ScenarioList:
     """Each of the region's branches with a status of 1, and each such tie that starts in it."""
-    rows = (region.case.branch[:, Branch.STATUS] != 0).nonzero()[0]
-    numbers = Numbering(region).branches[rows].tolist()
+    rows = region.model.branches.closed.nonzero()[0]
+    numbers = region.branch_rows[rows].tolist()
     closed = region.ties.closed if _ALL in resumed_hashes else region.tie_status
     list_hash = _ALL if (closed == region.ties.closed).all() else _ALL_WITH_DEAD_TIES
-    ties = region.ties.row[closed & (region.ties.region[:, 0] == 0)].tolist()
+    ties = region.ties.row[closed & region.ties.starts_here].tolist()
     if region.origin:
         order = numbers + ties
         names = list(map(str, order))
@@ -59,21 +58,21 @@ def single_outages(region: Region, resumed_hashes: Sequence[str] = ()) -> Scenar
         names += [f"tie-{number}" for number in ties]
     return ScenarioList(
         listing(region, list_hash, json.dumps(names), order, list(enumerate(ties, len(numbers)))),
-        lambda entry: Outage(rows[entry : entry + 1].tolist()),
+        lambda entry: Change(branches=tuple(rows[entry : entry + 1].tolist())),
     )
 
 
 def read_outages(path: Path, regions: Sequence[Region], *, shared: bool) -> list[ScenarioList]:
     """The part of each region in a file, which is for all of the grid's or is one region's own."""
     file = ScenarioFile(path, _COLUMNS)
-    mentions = Mentions(regions, shared=shared)
+    lookup = Lookup(regions, shared=shared)
     parts: list[dict[int, list[Found]]] = [defaultdict(list) for _ in regions]
     for table, scenarios in file.tables():
         owners, idle = table.cells.get(REGION, [""] * len(table)), set(range(len(table)))
         for kind in _KINDS:
             for row, number in numbered_rows(table, kind):
                 idle.discard(row)
-                if found := mentions.find(table, row, owners[row], kind, number):
+                if found := lookup.find(table, row, owners[row], kind, number):
                     parts[found.region][scenarios[row]].append(found)
         if idle:
             raise InputError(
@@ -95,13 +94,15 @@ def read_outages(path: Path, regions: Sequence[Region], *, shared: bool) -> list
         )
         return ScenarioList(
             own._replace(
-                mentions=mentions.wordings, claimed=mentions.claimed(index), warnings=file.warnings
+                mentions=lookup.wordings, claimed=lookup.claimed(index), warnings=file.warnings
             ),
-            lambda entry: Outage(_rows(entries[entry], BRANCH), _rows(entries[entry], GENERATOR)),
+            lambda entry: Change(
+                branches=_rows(entries[entry], BRANCH), generators=_rows(entries[entry], GENERATOR)
+            ),
         )
 
     return [list_of(index) for index in range(len(regions))]
 
 
-def _rows(found: Sequence[Found], kind: str) -> list[int]:
-    return [each.row for each in found if each.kind == kind]
+def _rows(found: Sequence[Found], kind: str) -> tuple[int, ...]:
+    return tuple(each.row for each in found if each.kind == kind)

@@ -12,19 +12,18 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.case import Bus, Gen
+from agents.batch_agent import ScenarioList
+from agents.change import Change
+from agents.equations.schedule import PD_MW, PG_MW, QD_MVAR
 from agents.region import Region
-from agents.scenarios import Injections, ScenarioList
-from agents.schedule import PD_MW, PG_MW, QD_MVAR
 from common.arrays import Flags, Floats, Numbers
 from common.errors import InputError
+from common.files.csv_columns import Columns
+from common.files.csv_reader import Table
 from launch.batch.lines import ScenarioFile
 from launch.batch.listing import listing
-from launch.batch.mentions import BUS, REGION, Mentions, numbered_rows
+from launch.batch.lookup import BUS, REGION, Lookup, numbered_rows
 from launch.batch.spool import RECORD, Records, Spool
-from launch.grids.csv_columns import Columns
-from launch.grids.csv_reader import Table
-from launch.grids.numbering import rows_of_buses
 
 #: Each column of values, and the columns of `Schedule.power` that it sets at a bus.
 _FACTORS = {"load_factor": (PD_MW, QD_MVAR), "gen_factor": (PG_MW,)}
@@ -57,8 +56,8 @@ def read_profile(
 ) -> list[ScenarioList]:
     """The part of each region in a file, which is for all of the grid's or is one region's own."""
     file = ScenarioFile(path, _COLUMNS)
-    mentions = Mentions(regions, shared=shared)
-    profile = _Profile(regions, mentions, Spool(folder))
+    lookup = Lookup(regions, shared=shared)
+    profile = _Profile(regions, lookup, Spool(folder))
     for table, steps in file.tables():
         profile.add(table, np.array(steps))
     names = list(file.numbers)
@@ -67,7 +66,7 @@ def read_profile(
     return [
         ScenarioList(
             listing(region, file.hash, steps_json)._replace(
-                mentions=mentions.wordings, claimed=mentions.claimed(index), warnings=file.warnings
+                mentions=lookup.wordings, claimed=lookup.claimed(index), warnings=file.warnings
             ),
             partial(profile.injections, index),
         )
@@ -76,10 +75,10 @@ def read_profile(
 
 
 class _Profile:
-    def __init__(self, regions: Sequence[Region], mentions: Mentions, spool: Spool) -> None:
-        self._mentions, self._spool = mentions, spool
+    def __init__(self, regions: Sequence[Region], lookup: Lookup, spool: Spool) -> None:
+        self._lookup, self._spool = lookup, spool
         self._factor_slots = 2 + 2 * len(regions)
-        sizes = [3 * len(region.case.bus) for region in regions]
+        sizes = [3 * len(region.model.buses) for region in regions]
         self._starts: list[int] = np.cumsum([self._factor_slots, *sizes]).tolist()
         #: Per slot: the case's value. It is NaN for the generation of a bus that has none.
         self._base = np.concatenate([np.ones(self._factor_slots), *map(_power, regions)])
@@ -128,10 +127,10 @@ class _Profile:
         slots = [0] * len(table)
         for row, owner in enumerate(owners):
             if row in buses:
-                found = self._mentions.find(table, row, owner, BUS, buses[row])
+                found = self._lookup.find(table, row, owner, BUS, buses[row])
                 slots[row] = self._starts[found.region] + 3 * found.row if found else _ELSEWHERE
             elif owner:
-                found = self._mentions.find(table, row, owner, REGION, 0)
+                found = self._lookup.find(table, row, owner, REGION, 0)
                 slots[row] = 2 + 2 * found.region if found else _ELSEWHERE
         at_bus = np.zeros(len(table), dtype=bool)
         at_bus[list(buses)] = True
@@ -157,7 +156,7 @@ class _Profile:
                 "own, as the hour needs that comes twice when summer time ends."
             )
 
-    def injections(self, region: int, step: int) -> Injections:
+    def injections(self, region: int, step: int) -> Change:
         """A region's own factor goes before that for all, and a bus's value before both."""
         if step != self._loaded:
             records = self._spool.step(step)
@@ -171,13 +170,14 @@ class _Profile:
         if self._per_bus[region]:
             given = self._values[self._starts[region] : self._starts[region + 1]].reshape(-1, 3)
         load_factor, gen_factor = self._factors[region]
-        return Injections(load_factor, gen_factor, given)
+        return Change(load_factor, gen_factor, given)
 
 
 def _power(region: Region) -> Floats:
-    bus, gen = region.case.bus, region.case.gen
-    gen = gen[gen[:, Gen.STATUS] > 0]
-    rows = rows_of_buses(bus[:, Bus.ID], gen[:, Gen.BUS])
-    generated = np.full(len(bus), np.nan)
-    generated[rows] = np.bincount(rows, gen[:, Gen.P_MW], len(bus))[rows]
-    return np.column_stack([bus[:, Bus.PD_MW], bus[:, Bus.QD_MVAR], generated]).ravel()
+    model, count = region.model, len(region.model.buses)
+    loads, units = model.loads, model.generators.take(model.generators.online)
+    at_loads, at_units = model.rows_of(loads.bus), model.rows_of(units.bus)
+    generated = np.full(count, np.nan)
+    generated[at_units] = np.bincount(at_units, units.p_mw, count)[at_units]
+    drawn = [np.bincount(at_loads, each, count) for each in (loads.p_mw, loads.q_mvar)]
+    return np.column_stack([*drawn, generated]).ravel()

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from coordinator.sweep import CONVERGED, DIVERGED, ISLANDED
+from coordinator.batch.blocks import CONVERGED, DIVERGED, ISLANDED
 from launch.batch.table import Row
 
 #: Each ranking, and how bad a converged scenario is by it. At 0 it is not ranked.

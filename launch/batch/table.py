@@ -13,10 +13,10 @@ from time import monotonic, sleep
 from typing import Any, NamedTuple
 
 from common.errors import InputError
-from common.named_arrays import damage_reported
-from coordinator.sweep import CONVERGED, STATUSES, Verdict
+from common.files.csv_writer import FORMULA_STARTS, Cell, write_rows
+from common.files.named_arrays import damage_reported
+from coordinator.batch.blocks import CONVERGED, STATUSES, ScenarioOutcome
 from launch.batch.disk import resumable_writes
-from launch.grids.csv_writer import FORMULA_STARTS, Cell, write_rows
 
 _SYNC_SECONDS = 5
 #: The ranks of a job whose launcher was killed may hold the lock a little longer.
@@ -40,16 +40,16 @@ class Row(NamedTuple):
     max_loading_region: str = ""  #: empty where no line has a rating
 
     @classmethod
-    def of(cls, scenario: str, verdict: Verdict, regions: Sequence[str]) -> "Row":
+    def of(cls, scenario: str, outcome: ScenarioOutcome, regions: Sequence[str]) -> "Row":
         """The row for what the coordinator knows of a scenario."""
-        if verdict.status != CONVERGED:
-            return cls(scenario, verdict.status, verdict.iterations)
-        lows, highs, loadings, violations, overloads, losses = zip(*verdict.regions, strict=True)
+        if outcome.status != CONVERGED:
+            return cls(scenario, outcome.status, outcome.iterations)
+        lows, highs, loadings, violations, overloads, losses = zip(*outcome.regions, strict=True)
         low, high, loading = min(lows), max(highs), max(loadings)
         return cls(
             scenario,
-            verdict.status,
-            verdict.iterations,
+            outcome.status,
+            outcome.iterations,
             low,
             high,
             loading,

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from common.arrays import Numbers
-from common.named_arrays import pack_text
-from common.storage import FileFormat, atomic_path, new_hdf5
+from common.files.named_arrays import pack_text
+from common.files.storage import FileFormat, atomic_path, new_hdf5
 from launch.batch.disk import resumable_writes
 
 VOLTAGES_FORMAT = FileFormat("voltages", 1)

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from agents.region import Region
-from agents.region_file import read_region, write_region
-from common.boundary import TIE_PARAMETERS, Boundary
-from common.boundary_file import read_boundary, write_boundary
+from agents.storage.region_file import read_region, write_region
 from common.errors import InputError
-from common.storage import refuse_existing, region_path, write_errors_reported
-from launch.grids.grid import Grid, select_ties, size_of, ties_by_region
+from common.files.boundary_file import read_boundary, write_boundary
+from common.files.storage import refuse_existing, region_path, write_errors_reported
+from common.protocol.boundary import TIE_PARAMETERS, Boundary
+from launch.grids.grid import Grid, size_of, ties_by_region
 
 BOUNDARY_FILE = "boundary.h5"
 SUMMARY_FILE = "summary.json"
@@ -31,7 +31,7 @@ def open_split_folder(folder: Path) -> Grid:
         region, name = read_region(paths[index]), boundary.names[index]
         if region.name != name:
             raise InputError(f"{paths[index]} holds the region {region.name}. It must hold {name}.")
-        return _on_agreed_terms(region, select_ties(boundary, own_ties[index]))
+        return _on_agreed_terms(region, boundary.take(own_ties[index]))
 
     return Grid(str(folder), boundary, tuple(map(size_of, paths)), load)
 
@@ -106,7 +106,7 @@ def _on_agreed_terms(region: Region, agreed: Boundary) -> Region:
     positions = defaultdict(list)
     for position, tie in enumerate(theirs):
         positions[tie].append(position)
-    twins = select_ties(agreed, np.array([positions[tie].pop(0) for tie in own], dtype=np.int64))
+    twins = agreed.take(np.array([positions[tie].pop(0) for tie in own], dtype=np.int64))
     return replace(region, ties=replace(region.ties, row=twins.row, parameters=twins.parameters))
 
 

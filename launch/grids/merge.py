@@ -1,21 +1,20 @@
-"""Join regions into one case."""
+"""Join regions into one grid."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agents.case import Branch, Bus, Case
+from agents.formats.matpower.joined_fields import join_extras
+from agents.formats.matpower.split_fields import reunite_extras
+from agents.model import Branches, Buses, Generators, GridModel, Loads, Shunts
 from agents.region import Origin, Region
-from common.arrays import Floats, Numbers
+from common.arrays import Numbers
 from common.errors import InputError
 from common.limits import MAX_BUS_NUMBER
-from launch.grids.extras import reunite_extras, stack_tables
-from launch.grids.numbering import END_COLUMNS, renumbered, rows_of_buses
-from launch.grids.split import PARAMETER_COLUMNS
-from launch.grids.study_extras import join_extras
+from launch.grids.joining import renumbered
 
-_NO_ANGLE_LIMITS_DEG = (-360, 360)
+_NO_ANGLE_LIMITS_DEG = (-360.0, 360.0)
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class MergedRows:
     tie: Numbers  #: rows of the branch table, in the order of `region.ties`
 
 
-def merge_regions(regions: Sequence[Region]) -> Case:
+def merge_regions(regions: Sequence[Region]) -> GridModel:
     """The whole grid.
 
     Regions that were split from a case give that case again. Those of a study follow one another
@@ -36,22 +35,23 @@ def merge_regions(regions: Sequence[Region]) -> Case:
     """
     rows = merged_rows(regions)
     if origins := _origins(regions):
-        cases = [region.case for region in regions]
-        tie_branches = [origin.tie_branch for origin in origins]
-        extras = reunite_extras(cases)
+        models, ties = [region.model for region in regions], [origin.ties for origin in origins]
+        extras = reunite_extras(models)
     else:
-        cases, tie_branches = _on_common_terms(regions)
-        extras = join_extras(cases, [region.name for region in regions])
-    return Case(
-        source="the merged grid",
-        base_mva=regions[0].ties.base_mva,
-        bus=_placed([case.bus for case in cases], [own.bus for own in rows]),
-        gen=_placed([case.gen for case in cases], [own.gen for own in rows]),
-        branch=_placed(
-            [case.branch for case in cases] + tie_branches,
-            [own.branch for own in rows] + [own.tie for own in rows],
+        models, ties = _on_common_terms(regions)
+        extras = join_extras(models, [region.name for region in regions])
+    branch_rows = [own.branch for own in rows] + [own.tie for own in rows]
+    return GridModel(
+        "the merged grid",
+        regions[0].ties.base_mva,
+        Buses.joined([each.buses for each in models]).take(_order([own.bus for own in rows])),
+        Loads.joined([each.loads for each in models]),
+        Shunts.joined([each.shunts for each in models]),
+        Generators.joined([each.generators for each in models]).take(
+            _order([own.gen for own in rows])
         ),
-        extras=extras,
+        Branches.joined([each.branches for each in models] + ties).take(_order(branch_rows)),
+        extras,
     )
 
 
@@ -65,9 +65,9 @@ def merged_rows(regions: Sequence[Region]) -> list[MergedRows]:
         ]
         _check_complete(rows)
         return rows
-    bus = _consecutive([len(region.case.bus) for region in regions])
-    gen = _consecutive([len(region.case.gen) for region in regions])
-    branch = _consecutive([len(region.case.branch) for region in regions])
+    bus = _consecutive([len(region.model.buses) for region in regions])
+    gen = _consecutive([len(region.model.generators) for region in regions])
+    branch = _consecutive([len(region.model.branches) for region in regions])
     first_tie = sum(map(len, branch))
     tie_rows = np.unique(np.concatenate([region.ties.row for region in regions]))
     return [
@@ -86,10 +86,10 @@ def _consecutive(lengths: list[int]) -> list[Numbers]:
     return np.split(np.arange(sum(lengths)), np.cumsum(lengths)[:-1])
 
 
-def _placed(tables: list[Floats], rows: list[Numbers]) -> Floats:
-    """One table from parts, each at its rows. A tie comes twice, once from each of its regions."""
-    _, first = np.unique(np.concatenate(rows), return_index=True)
-    return stack_tables(tables)[first]
+def _order(rows: list[Numbers]) -> Numbers:
+    """What puts the parts of a table at their rows. A tie comes twice, from each of its regions."""
+    first: Numbers = np.unique(np.concatenate(rows), return_index=True)[1]
+    return first
 
 
 def _check_ties_agree(regions: Sequence[Region]) -> None:
@@ -130,42 +130,42 @@ def _check_complete(rows: list[MergedRows]) -> None:
             )
 
 
-def _on_common_terms(regions: Sequence[Region]) -> tuple[list[Case], list[Floats]]:
-    """Each region's case, and its ties as branch rows, with merged bus numbers and one base."""
-    old = {region.name: region.case.bus[:, Bus.ID] for region in regions}
-    new = dict(zip(old, _merged_bus_numbers(list(old.values())), strict=True))
+def _on_common_terms(regions: Sequence[Region]) -> tuple[list[GridModel], list[Branches]]:
+    """Each region's model, and its ties as branches, with merged bus numbers and one base."""
+    new = _merged_bus_numbers([region.model.buses.number for region in regions])
     # The new number at each end of each tie, as the region at that end knows it.
-    end_number: dict[tuple[int, int], float] = {}
-    for region in regions:
-        tie, near = np.nonzero(region.ties.region == 0)
-        numbers = new[region.name][rows_of_buses(old[region.name], region.ties.bus[tie, near])]
-        keys = zip(region.ties.row[tie].tolist(), near.tolist(), strict=True)
-        end_number.update(zip(keys, numbers.tolist(), strict=True))
-    cases, tie_branches = [], []
-    for area, region in enumerate(regions, start=1):
+    end_number: dict[tuple[int, int], int] = {}
+    for region, numbers in zip(regions, new, strict=True):
         ties = region.ties
-        case = renumbered(region.case, new[region.name])
-        case.bus[:, Bus.AREA] = area
-        case.branch[:, [Branch.R, Branch.X]] *= ties.base_mva / case.base_mva
-        case.branch[:, Branch.B] *= case.base_mva / ties.base_mva
-        cases.append(replace(case, base_mva=ties.base_mva))
-        branch = np.zeros((len(ties), len(Branch)))
-        for end, column in enumerate(END_COLUMNS):
-            branch[:, column] = [end_number[row, end] for row in ties.row.tolist()]
-        branch[:, PARAMETER_COLUMNS] = ties.parameters
-        branch[:, Branch.RATE_A] = ties.rate_mva
-        branch[:, Branch.STATUS] = ties.closed
-        branch[:, [Branch.ANGLE_MIN, Branch.ANGLE_MAX]] = _NO_ANGLE_LIMITS_DEG
-        tie_branches.append(branch)
-    return cases, tie_branches
+        keys = zip(ties.row.tolist(), (~ties.starts_here).tolist(), strict=True)
+        end_number.update(zip(keys, numbers[region.model.rows_of(ties.near_bus)], strict=True))
+    models, branches = [], []
+    for area, (region, numbers) in enumerate(zip(regions, new, strict=True), start=1):
+        ties, model = region.ties, renumbered(region.model, numbers)
+        buses = replace(model.buses, area=np.full(len(numbers), float(area)))
+        rebased = model.branches.rebased(ties.base_mva / model.base_mva)
+        models.append(replace(model, base_mva=ties.base_mva, buses=buses, branches=rebased))
+        ends = [end_number[row, end] for row in ties.row.tolist() for end in (0, 1)]
+        branches.append(
+            Branches(
+                source_id=ties.row,
+                bus=np.array(ends, dtype=np.int64).reshape(-1, 2),
+                status=ties.closed.astype(float),
+                parameters=ties.parameters,
+                end_shunts=np.zeros((len(ties), 2), dtype=complex),
+                ratings_mva=np.pad(ties.rate_mva[:, None], ((0, 0), (0, 2))),
+                angle_limits_deg=np.tile(_NO_ANGLE_LIMITS_DEG, (len(ties), 1)),
+            )
+        )
+    return models, branches
 
 
-def _merged_bus_numbers(numbers: list[Floats]) -> list[Floats]:
+def _merged_bus_numbers(numbers: list[Numbers]) -> list[Numbers]:
     """Unchanged if no two collide; else the region's number goes before the padded bus number."""
     together = np.concatenate(numbers)
     if len(np.unique(together)) == len(together):
         return numbers
     step = 10 ** len(str(int(together.max())))
     if (len(numbers) + 1) * step - 1 > MAX_BUS_NUMBER:
-        return [rows.astype(np.float64) + 1 for rows in _consecutive([len(own) for own in numbers])]
+        return [rows + 1 for rows in _consecutive([len(own) for own in numbers])]
     return [area * step + own for area, own in enumerate(numbers, start=1)]

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from agents.formats import case_from_dict, locate_case, read_case
+from agents.formats import grid_from_dict, locate_case, read_grid
 from common.errors import InputError
 from launch.grids.folder import BOUNDARY_FILE, open_boundary_file, open_split_folder
 from launch.grids.grid import Grid
 from launch.grids.partition import RegionsChoice, default_partition, partition
-from launch.grids.split import split_case
+from launch.grids.split import split_grid
 from launch.grids.study import BUILT_IN_FOLDER, BUILT_IN_STUDIES, open_study
 
 #: What GRID takes, or a PYPOWER-style dict.
@@ -29,6 +29,11 @@ def is_whole_grid(grid: GridChoice) -> bool:
     return not any(_exists(Path(grid, name)) for name in (BOUNDARY_FILE, _STUDY_FILE))
 
 
+def is_open_to_all(grid: GridChoice) -> bool:
+    """Whether no region of it has secrets from a coordinator: it is whole, or built in."""
+    return is_whole_grid(grid) or grid in BUILT_IN_STUDIES
+
+
 def open_grid(
     grid: GridChoice, regions: RegionsChoice | None = None, parts: int | None = None
 ) -> Grid:
@@ -38,16 +43,16 @@ def open_grid(
     is only one.
     """
     if isinstance(grid, Mapping):
-        case, name = case_from_dict(grid), "case"
+        model, name = grid_from_dict(grid), "case"
     elif not isinstance(grid, str | os.PathLike):
         raise InputError(f"A grid is a name, a path or a dict, not a {type(grid).__name__}.")
     elif is_whole_grid(grid):
         path = _locate(os.fspath(grid))
-        case, name = read_case(path), path.stem
+        model, name = read_grid(path), path.stem
     else:
         return _open_regions(grid, regions)
-    chosen = default_partition(case, parts) if regions is None else partition(case, regions)
-    return split_case(case, chosen, name)
+    chosen = default_partition(model, parts) if regions is None else partition(model, regions)
+    return split_grid(model, chosen, name)
 
 
 def _open_regions(grid: str | os.PathLike[str], regions: RegionsChoice | None) -> Grid:

@@ -10,20 +10,18 @@ from typing import TypeAlias
 
 import numpy as np
 
-from agents.case import Branch, Bus, Case
-from common.arrays import Numbers
+from agents.model import GridModel
+from common.arrays import Numbers, rows_by_owner
 from common.errors import InputError
+from common.files.csv_columns import Columns
+from common.files.csv_reader import read_table
+from common.files.names import check_region_names
 from common.limits import MAX_REGIONS
-from common.names import check_region_names
-from launch.grids.csv_columns import Columns
-from launch.grids.csv_reader import read_table
-from launch.grids.grid import rows_by_owner
-from launch.grids.numbering import END_COLUMNS, rows_of_buses
 
 #: What `--regions` takes.
 RegionsChoice: TypeAlias = str | int | os.PathLike[str]
 
-_COLUMNS = {"area": Bus.AREA, "zone": Bus.ZONE}
+_COLUMNS = ("area", "zone")
 _TABLE = Columns(required=("bus", "region"))
 _METIS_SEED = 1
 #: With fewer, METIS runs out of buses on the way and complains on standard output.
@@ -39,64 +37,64 @@ class Partition:
     warnings: tuple[str, ...] = ()
 
 
-def partition(case: Case, regions: RegionsChoice) -> Partition:
+def partition(model: GridModel, regions: RegionsChoice) -> Partition:
     """Partition a case as `--regions` asks."""
     if isinstance(regions, str):
         word = regions.strip().lower()
         if word in _COLUMNS:
-            return _by_column(case, word)
+            return _by_column(model, word)
         if re.fullmatch(r"[+-]?[0-9]{1,18}", word):
-            return _by_count(case, int(word))
+            return _by_count(model, int(word))
     if isinstance(regions, Integral) and not isinstance(regions, bool):
-        return _by_count(case, int(regions))
+        return _by_count(model, int(regions))
     if isinstance(regions, str | os.PathLike):
         path = Path(regions)
         if path.suffix.lower() == ".csv" or os.path.exists(regions):  # noqa: PTH110 never raises
-            return _by_table(case, path)
+            return _by_table(model, path)
     raise InputError(
         f"--regions {regions}: expected area, zone, a count, or a CSV file with the columns "
         "bus and region."
     )
 
 
-def default_partition(case: Case, parts: int | None) -> Partition:
+def default_partition(model: GridModel, parts: int | None) -> Partition:
     """By area. A case with only one is cut into `parts`, or refused without them."""
-    if parts is not None and (case.bus[:, Bus.AREA] == case.bus[0, Bus.AREA]).all():
-        return _by_count(case, min(parts, len(case.bus)))
-    return _by_column(case, "area")
+    if parts is not None and (model.buses.area == model.buses.area[0]).all():
+        return _by_count(model, min(parts, len(model.buses)))
+    return _by_column(model, "area")
 
 
-def _by_column(case: Case, word: str) -> Partition:
-    labels = case.bus[:, _COLUMNS[word]]
+def _by_column(model: GridModel, word: str) -> Partition:
+    labels = getattr(model.buses, word)
     if not (finite := np.isfinite(labels)).all():
         row = int(finite.argmin())
         raise InputError(
-            f"{case.place('bus', row)}: bus {case.bus[row, Bus.ID]:.0f} has the {word} "
+            f"{model.place(model.buses, row)}: bus {model.buses.number[row]} has the {word} "
             f"{labels[row]}. Give it a number, or choose other --regions."
         )
     values, owner = np.unique(labels, return_inverse=True)
     if len(values) == 1:
         other = "zone" if word == "area" else "area"
-        others = len(np.unique(case.bus[:, _COLUMNS[other]]))
+        others = len(np.unique(getattr(model.buses, other)))
         by_other = f"--regions {other} ({others} regions), " if others > 1 else ""
         raise InputError(
-            f"{case.source} has only one {word}. Split it with {by_other}--regions 4 (or any "
+            f"{model.source} has only one {word}. Split it with {by_other}--regions 4 (or any "
             "count, for an automatic partition) or --regions FILE.csv (columns bus,region)."
         )
     names = tuple(f"{word}-{value + 0.0:.15g}" for value in values)
-    check_region_names(names, f"{case.source}, split by {word},")
+    check_region_names(names, f"{model.source}, split by {word},")
     return Partition(names, owner)
 
 
-def _by_count(case: Case, count: int) -> Partition:
-    buses = len(case.bus)
+def _by_count(model: GridModel, count: int) -> Partition:
+    buses = len(model.buses)
     if not 1 <= count <= min(buses, MAX_REGIONS):
         raise InputError(
-            f"--regions {count}: {case.source} has {buses} buses. Choose a count from 1 to "
+            f"--regions {count}: {model.source} has {buses} buses. Choose a count from 1 to "
             f"{min(buses, MAX_REGIONS)}."
         )
     coarse = min(count, buses // _FEWEST_BUSES_PER_METIS_PART)
-    owner = _metis(case, coarse) if coarse > 1 else np.zeros(buses, dtype=np.int64)
+    owner = _metis(model, coarse) if coarse > 1 else np.zeros(buses, dtype=np.int64)
     _halve_largest(owner, count)
     # METIS's own numbering means nothing, so number the parts as the bus table meets them.
     _, first_bus = np.unique(owner, return_index=True)
@@ -104,13 +102,12 @@ def _by_count(case: Case, count: int) -> Partition:
     return Partition(names, np.argsort(np.argsort(first_bus))[owner])
 
 
-def _metis(case: Case, count: int) -> Numbers:
+def _metis(model: GridModel, count: int) -> Numbers:
     """Parts of about equal size with few branches between them."""
     import pymetis
 
-    buses = len(case.bus)
-    in_service = case.branch[case.branch[:, Branch.STATUS] != 0]
-    ends = rows_of_buses(case.bus[:, Bus.ID], in_service[:, END_COLUMNS])
+    buses = len(model.buses)
+    ends = model.rows_of(model.branches.bus[model.branches.closed]).astype(np.int64)
     ends = ends[ends[:, 0] != ends[:, 1]]
     # METIS wants each edge in both directions, and once only.
     start, neighbour = np.divmod(np.unique([ends @ [buses, 1], ends @ [1, buses]]), buses)
@@ -135,24 +132,25 @@ def _halve_largest(owner: Numbers, count: int) -> None:
             heapq.heappush(largest, (-len(parts[part]), part))
 
 
-def _by_table(case: Case, path: Path) -> Partition:
+def _by_table(model: GridModel, path: Path) -> Partition:
     table = read_table(path, _TABLE)
-    rows = rows_of_buses(case.bus[:, Bus.ID], table.whole_numbers("bus"))
-    table.refuse(rows < 0, "bus", f"is not a bus of {case.source}. Correct or remove the row.")
+    rows = model.rows_of(table.whole_numbers("bus"))
+    table.refuse(rows < 0, "bus", f"is not a bus of {model.source}. Correct or remove the row.")
     labels = table.texts("region")
     names = sorted(set(labels), key=_natural_order)
     check_region_names(names, str(path))
     position = {name: index for index, name in enumerate(names)}
     regions = np.array([position[label] for label in labels], dtype=np.int64)
-    owner = np.full(len(case.bus), -1)
+    owner = np.full(len(model.buses), -1)
     listed, first = np.unique(rows, return_index=True)
     owner[listed] = regions[first]
     table.refuse(owner[rows] != regions, "bus", "is already in another region. Keep one row.")
-    if len(missing := case.bus[owner < 0, Bus.ID]):
+    if len(missing := model.buses.number[owner < 0]):
         shown = ", ".join(f"{bus:.0f}" for bus in missing[:10])
         more = f" and {len(missing) - 10} more" if len(missing) > 10 else ""
         raise InputError(
-            f"{path} has no region for bus {shown}{more}. Add a row for every bus of {case.source}."
+            f"{path} has no region for bus {shown}{more}. Add a row for every bus of "
+            f"{model.source}."
         )
     return Partition(tuple(names), owner, tuple(table.warnings))
 

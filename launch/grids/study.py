@@ -9,12 +9,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from agents.formats import locate_case, read_case
+from agents.formats import locate_case, read_grid
 from agents.region import Region
 from common.errors import InputError
-from common.names import check_region_names
-from common.text import read_text
-from launch.grids.grid import Grid, select_ties, size_of, ties_by_region
+from common.files.names import check_region_names
+from common.files.text import read_text
+from launch.grids.grid import Grid, size_of, ties_by_region
 from launch.grids.joining import build_region
 from launch.grids.ties import TieTable, no_ties, read_ties
 
@@ -82,8 +82,8 @@ def open_study(path: Path, name: str) -> Grid:
             raise InputError(f"{path}, region {member.name}: {error}") from None
         return build_region(
             member.name,
-            read_case(case_file),
-            select_ties(table.boundary, own_ties[index]),
+            read_grid(case_file),
+            table.boundary.take(own_ties[index]),
             slack=member.slack,
             replace_generators=study.replace_generators,
             place=table.place,

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from common.arrays import Numbers
-from common.boundary import TIE_PARAMETERS, Boundary
 from common.errors import InputError
-from common.names import check_region_names, name_key
-from launch.grids.csv_columns import Columns
-from launch.grids.csv_reader import Table, read_table
+from common.files.csv_columns import Columns
+from common.files.csv_reader import Table, read_table
+from common.files.names import check_region_names, name_key
+from common.protocol.boundary import TIE_PARAMETERS, Boundary
 
 TIE_COLUMNS = ("from_region", "from_bus", "to_region", "to_bus", *TIE_PARAMETERS)
 _COLUMNS = Columns(

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from agents.digest import LIMIT_MARGIN
-from common.named_arrays import damage_reported
+from agents.results.limits import LIMIT_MARGIN
+from common.files.named_arrays import damage_reported
 from common.wording import counted, fixed, power
-from coordinator.sweep import CONVERGED, DIVERGED, IMPLAUSIBLE, ISLANDED
+from coordinator.batch.blocks import CONVERGED, DIVERGED, IMPLAUSIBLE, ISLANDED
 from launch.batch.folder import SCENARIOS_FILE, read_manifest, region_paths
 from launch.batch.summary import summarize
 from launch.batch.table import Row, read_rows, text_of

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.case import Branch, Bus, BusType
-from agents.digest import LIMIT_MARGIN, digest, voltage_violations
-from agents.results import FlowResults, RegionResult, listed_ties
+from agents.results.limits import LIMIT_MARGIN, Violations
+from agents.results.notes import RegionNotes
+from agents.results.region_result import FlowResults, RegionResult, listed_ties
+from agents.results.totals import totals as totals_of
 from common.arrays import Flags, Floats, Numbers
-from launch.grids.extras import row_fields
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Totals:
         There, a tie's overload counts with its from region. If that is not among the `present`
         ones, it counts here, so that an operator misses none on their own ties.
         """
-        told, ties = digest(result, 0, np.empty(0), np.empty(0)), result.region.ties
+        told, ties = totals_of(RegionNotes(result)), result.region.ties
         totals = cls.listed({"name": result.region.name, **told._asdict()})
         senders = ties.region[result.tie.loading > 1 + LIMIT_MARGIN, 0]
         uncounted = sum(ties.names[sender] not in present for sender in senders)
@@ -106,29 +106,28 @@ class BusVoltage(NamedTuple):
 
 def voltages(result: RegionResult) -> Voltages:
     """The region's voltages, judged as the summary judges them."""
-    rows = np.flatnonzero(result.bus.type != BusType.ISOLATED)
-    bus, vm = result.region.case.bus[rows], result.bus.vm[rows]
-    lower, upper = bus[:, Bus.VM_MIN], bus[:, Bus.VM_MAX]
+    buses = result.region.model.buses
+    rows = np.flatnonzero(buses.live)
+    vm, lower, upper = result.bus.vm[rows], buses.vm_min[rows], buses.vm_max[rows]
+    outside = Violations(result).of("low_voltage", "high_voltage")[rows]
     lower, upper = np.where(lower > 0, lower, -np.inf), np.where(upper > 0, upper, np.inf)
-    return Voltages(result.region.name, rows, vm, lower, upper, voltage_violations(bus, vm))
+    return Voltages(result.region.name, rows, vm, lower, upper, outside)
 
 
 def tightest_buses(results: Iterable[RegionResult], count: int) -> list[BusVoltage]:
     """The buses furthest beyond a limit, and then those nearest to one."""
     buses = []
     for result in results:
-        case, levels = result.region.case, voltages(result)
-        _, names = row_fields(case).get("bus_name", ("bus", []))
+        table, levels = result.region.model.buses, voltages(result)
         margin = levels.margin
         for at in np.argsort(margin, kind="stable")[: min(count, np.isfinite(margin).sum())]:
             row = levels.rows[at]
-            name = names[row][0] if len(names) and len(names[row]) else ""
             buses.append(
                 BusVoltage(
                     region=levels.region,
                     bus=int(result.bus.id[row]),
-                    name=name if isinstance(name, str) else "",
-                    base_kv=case.bus[row, Bus.BASE_KV],
+                    name=table.name[row],
+                    base_kv=table.base_kv[row],
                     vm=levels.vm[at],
                     lower=levels.lower[at],
                     upper=levels.upper[at],
@@ -143,12 +142,12 @@ def heaviest_branches(results: Iterable[RegionResult], count: int) -> list[Flow]
     """The most loaded branches inside the regions. Those without a rating follow, by MVA."""
     flows = []
     for result in results:
-        region, branch = result.region, result.region.case.branch
-        rows = region.origin.branch_row if region.origin else np.arange(1, len(branch) + 1)
+        region, branch = result.region, result.region.model.branches
+        rows = region.branch_rows
         order = np.lexsort((-_mva(result.branch), -result.branch.loading))
-        for at in order[branch[order, Branch.STATUS] != 0][:count]:
+        for at in order[branch.closed[order]][:count]:
             ends = region.name, region.name
-            flows.append(_flow(result.branch, at, ends, rows[at], branch[at, Branch.RATE_A]))
+            flows.append(_flow(result.branch, at, ends, rows[at], branch.rate_mva[at]))
     return _by_load(flows)[:count]
 
 

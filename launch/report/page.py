@@ -7,7 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from common.storage import atomic_path
+from common.files.storage import atomic_path
 from common.wording import writable
 
 #: Should text ever slip through as markup, the browser still runs and fetches nothing.

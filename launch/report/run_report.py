@@ -3,16 +3,21 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from common.options import Options, flag
+from common.protocol.options import Options, flag
 from common.wording import counted, fixed, power, scientific
 from launch.grids.folder import SUMMARY_FILE
+from launch.output.stored import StoredRun
 from launch.report import findings
 from launch.report.findings import Totals
 from launch.report.page import Content, Html, Section, Tile, banner, name, page, tiles
-from launch.report.solution_sections import loading_section, regions_section, voltages_section
+from launch.report.solution_sections import (
+    loading_section,
+    regions_section,
+    violation_lists,
+    voltages_section,
+)
 from launch.report.solver_sections import convergence_section, costs_section, own_history
 from launch.report.summary_shape import check_summary
-from launch.stored import StoredRun
 
 
 def run_report(run: StoredRun) -> str:
@@ -23,7 +28,7 @@ def run_report(run: StoredRun) -> str:
         history, tol = summary["history"], summary["options"]["tol"]
     else:
         history, tol = own_history(results), None
-    opening: list[Content] = [_verdict(run, len(history))]
+    opening: list[Content] = [_outcome_banner(run, len(history))]
     sections: list[Section] = []
     if run.converged:
         if summary is None:
@@ -32,7 +37,7 @@ def run_report(run: StoredRun) -> str:
         else:
             totals = [Totals.listed(entry) for entry in summary["per_region"]]
             opening += [banner("warning", "Warning.", text) for text in summary["warnings"]]
-        opening += [*_scope(run), tiles(_headlines(totals))]
+        opening += [*_scope(run), tiles(_headlines(totals)), violation_lists(results)]
         ties = findings.tie_flows(results)
         sections.append(regions_section(totals, ties))
         if results:
@@ -64,7 +69,7 @@ def settings_text(options: dict[str, Any]) -> str:
     return " ".join(flags) or "default options"
 
 
-def _verdict(run: StoredRun, count: int) -> Html:
+def _outcome_banner(run: StoredRun, count: int) -> Html:
     summary, iterations = run.summary, counted(count, "iteration")
     mismatch = None if summary is None else summary["max_mismatch"]
     if run.converged:

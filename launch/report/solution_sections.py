@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from itertools import groupby
 
-from agents.digest import LIMIT_MARGIN
-from agents.results import RegionResult
+from agents.results.limits import LIMIT_MARGIN
+from agents.results.region_result import RegionResult
 from common.wording import counted, fixed, power
+from launch.output.tables import all_violations
 from launch.report import findings
 from launch.report.figures.canvas import MAX_ROWS, as_svg
 from launch.report.figures.regions import MAX_REGIONS_DRAWN, draw_exports, draw_regions
@@ -28,6 +30,12 @@ from launch.report.page import (
 
 _LISTED = 10
 _EXCHANGES_LISTED = 200
+_VIOLATED = {
+    "p.u.": "Buses outside their voltage limits",
+    "MVA": "Branches and ties over their rating",
+    "MVAr": "Generators beyond their reactive limits",
+    "MW": "Generators beyond their active limits",
+}
 
 
 def regions_section(totals: Sequence[Totals], ties: Sequence[Flow]) -> Section:
@@ -119,6 +127,20 @@ def loading_section(results: Sequence[RegionResult], ties: Sequence[Flow]) -> Se
         ]
         parts += [element("h3", "Most loaded ties"), _flow_table(("From", "To"), ends, listed)]
     return Section("Loading", parts)
+
+
+def violation_lists(results: Sequence[RegionResult]) -> Html:
+    """Every violation, in a table per unit with the worst first."""
+    lists = []
+    for unit, group in groupby(all_violations(results), lambda each: each.unit):
+        digits = 4 if unit == "p.u." else 3
+        rows: list[Sequence[Content]] = [
+            (name(each.region), each.place, fixed(each.value, digits), fixed(each.limit, digits))
+            for each in group
+        ]
+        header = ["Region", "Element", f"Value {unit}", f"Limit {unit}"]
+        lists.append(folded(f"{_VIOLATED[unit]}: {len(rows):,}", table(header, rows, 2)))
+    return element("div", *lists, id="violations")
 
 
 def _end(region: str, bus: int) -> Html:

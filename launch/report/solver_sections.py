@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from agents.results import RegionResult
+from agents.results.region_result import RegionResult
 from common.wording import counted, data_size, duration, scientific, shortened
 from launch.report.figures.canvas import MAX_ROWS, as_svg
 from launch.report.figures.convergence import MEASURES, History, draw_convergence, measures_in

@@ -4,7 +4,7 @@ import math
 from dataclasses import fields
 from typing import Any
 
-from common.named_arrays import damaged
+from common.files.named_arrays import damaged
 from launch.report.findings import Totals
 
 _MEASURE = (float, type(None))

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import launch
-from agents.case import BusType
+from agents.model import BusType
 from common.errors import NotConvergedError
-from common.options import Options
-from launch.job import Result
+from common.protocol.options import Options
+from launch.output.result import Result
 from launch.reproduction.paper import Size
 
 

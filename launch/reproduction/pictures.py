@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from launch.job import Result
+from launch.output.result import Result
 from launch.report import findings
 from launch.report.figures.canvas import save_png
 from launch.report.figures.convergence import draw_convergence

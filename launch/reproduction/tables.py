@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from common.errors import printable
+from common.files.csv_writer import Cell, write_csv
 from common.wording import data_size, scientific
-from launch.grids.csv_writer import Cell, write_csv
 from launch.report.figures.convergence import MEASURES
 from launch.reproduction import paper
 from launch.reproduction.measuring import (

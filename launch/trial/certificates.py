@@ -14,8 +14,8 @@ from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from common.errors import InputError
-from common.storage import atomic_path
-from common.tls import credentials
+from common.files.storage import atomic_path
+from common.transport.tls import credentials
 
 REQUEST_FILE = "request.pem"
 #: Certificates start this much in the past, since the parties' clocks differ.

@@ -6,22 +6,23 @@ from dataclasses import replace
 from pathlib import Path
 
 from agents.region import Region
-from agents.region_file import read_region
-from agents.result_file import read_result
-from agents.results import RegionResult
+from agents.results.region_result import RegionResult
+from agents.storage.region_file import read_region
+from agents.storage.result_file import read_result
 from common.errors import InputError, TieflowError
-from common.names import name_key
-from common.storage import region_path
-from common.tls import credentials
-from common.tls.address import Address
-from common.tls.client import Line, TlsCoordinatorLink
-from common.transport import serve
-from launch import output
-from launch.console import warn
+from common.files.names import name_key
+from common.files.storage import region_path
+from common.transport.tls import credentials
+from common.transport.tls.address import Address
+from common.transport.tls.client import Line, TlsCoordinatorLink
+from launch.audit.log import AuditLog
 from launch.job import Job
-from launch.solving import host_agents, results_of
-from launch.trial.audit_log import AuditLog
-from launch.trial.notices import notify, speaking_for_itself, warn_of_exposure
+from launch.output import folder as output
+from launch.output.console import warn, warn_of_exposure
+from launch.ranks.role import Role
+from launch.solving.hosting import host_agents
+from launch.solving.power_flow import PowerFlow
+from launch.trial.notices import notify, speaking_for_itself
 from launch.trial.terms import Terms
 
 
@@ -45,11 +46,11 @@ def join_trial(
         if not link.is_admitted:
             link.knock(region.name, terms.wait)
         notify(f"Admitted as region {region.name} by the coordinator at {address}.")
-        agents = host_agents(job, [lambda: region])
-        serve(link, agents)
+        agents = host_agents(job, [lambda: region], secret=True)
+        result = PowerFlow(Role(job, agents=agents, coordinator=link)).solve()
     for warning in agents[0].run_warnings:
         warn(warning)
-    return results_of(agents)[region.name]
+    return result.regions[region.name]
 
 
 def _identity(keys: Path, region: Region) -> credentials.Identity:

@@ -6,11 +6,11 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from common.boundary_file import read_boundary
 from common.errors import InputError
-from common.names import check_region_names, name_key
-from common.storage import refuse_existing, region_path
-from common.tls.credentials import (
+from common.files.boundary_file import read_boundary
+from common.files.names import check_region_names, name_key
+from common.files.storage import refuse_existing, region_path
+from common.transport.tls.credentials import (
     AUTHORITY_FILE,
     CERTIFICATE_FILE,
     KEY_FILE,

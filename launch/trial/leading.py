@@ -4,14 +4,21 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from common.errors import InputError
-from common.names import name_key
-from common.tls.address import Address
-from common.tls.credentials import AUTHORITY_FILE, Admission, read_authority, read_identity
-from common.tls.server import TlsAgentLinks
-from launch import output
+from common.files.names import name_key
+from common.transport.tls.address import Address
+from common.transport.tls.credentials import (
+    AUTHORITY_FILE,
+    Admission,
+    read_authority,
+    read_identity,
+)
+from common.transport.tls.server import TlsAgentLinks
+from coordinator.team import Team
 from launch.grids.folder import open_boundary_file
-from launch.job import Observer
-from launch.solving import lead
+from launch.output import folder as output
+from launch.output.console import Observer
+from launch.ranks.role import Lead, Role
+from launch.solving.power_flow import PowerFlow
 from launch.trial.notices import notify, speaking_for_itself
 from launch.trial.terms import Terms
 
@@ -30,7 +37,8 @@ def lead_trial(
     with links, speaking_for_itself():
         address = links.listen(address, identity)
         notify(f"Listening on {address} for the agents of {', '.join(names)}.")
-        lead(job, grid, links, range(1, len(names) + 1), observer)
+        lead = Lead(grid, Team(links, names), range(1, len(names) + 1))
+        PowerFlow(Role(job, lead), observer).solve()
 
 
 def _admission(names: Sequence[str], keys: Path, region_cas: Sequence[str]) -> Admission:

@@ -4,21 +4,12 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from agents.exposure import exposure_warning
-from agents.region import Region
 from common.errors import PeerLostError, TieflowError, printable
-from launch.console import warn
 
 
 def notify(text: str) -> None:
     """Tell the user what is going on, apart from the results on standard output."""
     print(printable(text), file=sys.stderr, flush=True)
-
-
-def warn_of_exposure(region: Region) -> None:
-    """Tell an operator if the boundary gives its region away."""
-    if warning := exposure_warning(region):
-        warn(warning)
 
 
 @contextmanager

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from agents.case import Branch, Bus, BusType, Gen
-from agents.formats import locate_case, read_case
+from agents.formats.matpower import locate_case, read_case
+from agents.formats.matpower.case import Branch, Bus, Gen
+from agents.model import BusType
 from tests.batch import running
 from tests.grids import reference as pypower
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from launch.commands import batch as command
+from launch.cli.commands import batch as command
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "batch"
 

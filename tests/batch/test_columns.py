@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from agents.case import Branch, Bus, BusType, Gen
-from agents.formats import write_case
+from agents.formats.matpower import write_case
+from agents.formats.matpower.case import Branch, Bus, Gen
+from agents.model import BusType
 from common.errors import InputError
 from launch.grids.ties import read_ties
 from tests.batch.reference import assert_matches, case_named, changed

@@ -2,9 +2,9 @@ import h5py
 import numpy as np
 import pytest
 
-from agents.case import Branch, Bus
-from agents.formats import write_case
-from launch.grids import merge_regions, merged_rows
+from agents.formats.matpower import write_case
+from agents.formats.matpower.case import Branch, Bus
+from launch.grids import merged_rows
 from tests.batch.reference import (
     assert_matches,
     case_named,
@@ -22,7 +22,7 @@ from tests.batch.running import (
     table,
     written,
 )
-from tests.grids.reference import command, regions_of
+from tests.grids.reference import command, merge_regions, regions_of
 
 
 @pytest.mark.parametrize(("name", "islands"), [("case118", 9), ("case_ACTIVSg500", 254)])

@@ -4,12 +4,11 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from agents.case import Bus, Gen
+from agents.formats.matpower.case import Bus, Gen
 from launch.batch.profile import read_profile
-from launch.grids import merge_regions
 from tests.batch.reference import assert_matches, case_named, changed, within_limits
 from tests.batch.running import EXAMPLES, batch, rows, study_voltages, written
-from tests.grids.reference import newton, regions_of
+from tests.grids.reference import merge_regions, newton, regions_of
 
 LOAD = [Bus.PD_MW, Bus.QD_MVAR]
 

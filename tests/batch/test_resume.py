@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from common.errors import InputError
-from coordinator.sweep import Sweep
+from coordinator.batch.blocks import Scenarios
 from launch.batch.table import ScenarioTable
 from tests.batch.reference import assert_matches, case_named, single_outages
 from tests.batch.running import (
@@ -110,7 +110,7 @@ def unfinished(tmp_path, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(Sweep, "compile", interrupt)
+        patch.setattr(Scenarios, "compile", interrupt)
         with pytest.raises(KeyboardInterrupt):
             batch("case30", tmp_path / "out", *SHORT)
     return tmp_path / "out", unbroken
@@ -141,7 +141,7 @@ def test_a_damaged_block_is_noticed_and_solved_again(unfinished):
 
 def test_a_finished_batch_is_not_solved_again(unfinished, monkeypatch):
     out, unbroken = unfinished
-    monkeypatch.delattr(Sweep, "solve")
+    monkeypatch.delattr(Scenarios, "solve_block")
     for _ in range(2):
         assert contents(batch("case30", out, *SHORT, "--resume")) == unbroken
 
@@ -168,7 +168,7 @@ def test_two_jobs_cannot_share_a_folder(unfinished, monkeypatch):
 def test_an_unfinished_batch_of_format_1_can_be_resumed(tmp_path, small_cases, monkeypatch):
     path = small_cases / "two_areas.m"
     out = shutil.copytree(small_cases.parent / "format-1" / "batch", tmp_path / "out")
-    monkeypatch.delattr(Sweep, "solve")  # all must come from the stored journals
+    monkeypatch.delattr(Scenarios, "solve_block")  # all must come from the stored journals
     batch(path, out, *SHORT, "--resume")
     assert_matches(out, single_outages(case_named(path))[1])
 

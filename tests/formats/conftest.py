@@ -4,7 +4,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from agents.formats import locate_case, read_case
+from agents.formats.matpower import locate_case, read_case
 
 
 @pytest.fixture(scope="session")

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from agents.formats import read_case
-from agents.formats.locate import matpower_cases
+from agents.formats.matpower import read_case
+from agents.formats.matpower.locate import matpower_cases
 from common.errors import InputError
 from tests.formats.compare import assert_same, assert_same_case
 

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from pypower import api as pypower
 
-from agents import checks
-from agents.case import Branch, Bus, Gen
-from agents.formats import case_from_dict, read_case
+from agents.formats.matpower import case_from_dict, checks, read_case
+from agents.formats.matpower.case import Branch, Bus, Gen
 from common.errors import InputError
 
 

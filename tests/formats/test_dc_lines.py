@@ -7,8 +7,8 @@ import pytest
 from scipy.io import loadmat, savemat
 
 import launch
-from agents.case import Bus, Gen
-from agents.formats import case_from_dict, locate_case, read_case
+from agents.formats.matpower import case_from_dict, locate_case, read_case
+from agents.formats.matpower.case import Bus, Gen
 from common.errors import InputError
 from tests.formats.compare import assert_same, assert_same_case, assert_same_tables
 from tests.grids.reference import command

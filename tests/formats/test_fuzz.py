@@ -5,9 +5,9 @@ import re
 
 import pytest
 
-from agents.formats import read_case
-from agents.formats.matlab import budget
-from agents.formats.matlab.library import LIBRARY
+from agents.formats.matpower import read_case
+from agents.formats.matpower.matlab import budget
+from agents.formats.matpower.matlab.library import LIBRARY
 from common.errors import InputError
 from tests.formats.test_against_octave import SNIPPETS
 from tests.formats.test_octave_text import SAVED

@@ -2,7 +2,7 @@
 
 import pytest
 
-from agents.formats.matlab import budget
+from agents.formats.matpower.matlab import budget
 from common.errors import InputError
 from common.limits import MAX_EXPRESSION_DEPTH
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.io import loadmat, savemat
 from scipy.sparse import csc_array
 
-from agents.formats import read_case, write_case
+from agents.formats.matpower import read_case, write_case
 from common.errors import InputError
 from tests.formats.compare import assert_same, assert_same_tables
 

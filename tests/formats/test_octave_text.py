@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from agents.formats import read_case, write_case
+from agents.formats.matpower import read_case, write_case
 from common.errors import InputError
 from tests.formats.compare import assert_same, assert_same_case
 from tests.solver.grids import solved
@@ -158,6 +158,6 @@ def test_the_limits_hold(read_saved):
 
 
 def test_a_compressed_file_is_measured_unpacked(read_saved, monkeypatch):
-    monkeypatch.setattr("agents.formats.mat_file.MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr("agents.formats.matpower.mat_file.MAX_FILE_BYTES", 1000)
     with pytest.raises(InputError, match="unpacked, the file is over the limit of 1,000 bytes"):
         read_saved(gzip.compress(SAVED.read_bytes()))

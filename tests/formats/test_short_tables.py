@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from agents.case import Bus, Gen
-from agents.formats import read_case, write_case
+from agents.formats.matpower import read_case, write_case
+from agents.formats.matpower.case import Bus, Gen
 from common.errors import InputError
 from tests.solver.grids import solved
 

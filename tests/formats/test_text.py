@@ -2,9 +2,9 @@ import os
 
 import pytest
 
-from common import text
 from common.errors import InputError
-from common.text import read_text
+from common.files import text
+from common.files.text import read_text
 
 TEXT = "bus,région\n1,Süd – Ost\n"
 

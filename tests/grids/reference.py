@@ -7,8 +7,22 @@ from importlib import import_module
 import numpy as np
 from pypower.api import ppoption, runpf
 
-from agents.case import Bus
-from launch.grids import merge_regions, open_grid
+from agents.formats.matpower import case_of, model_of
+from agents.formats.matpower.case import Bus
+from launch import grids
+from launch.grids import joining, open_grid
+
+
+def merge_regions(regions):
+    return case_of(grids.merge_regions(regions))
+
+
+def renumbered(case, numbers):
+    return case_of(joining.renumbered(model_of(case), numbers.astype(np.int64)))
+
+
+def build_region(name, case, *arguments):
+    return joining.build_region(name, model_of(case), *arguments)
 
 
 def regions_of(grid, regions=None):
@@ -39,7 +53,7 @@ def voltages(bus_table):
 
 
 def command(name, *words):
-    module = import_module(f"launch.commands.{name}")
+    module = import_module(f"launch.cli.commands.{name}")
     parser = argparse.ArgumentParser()
     module.configure(parser)
     module.run(parser.parse_args([str(word) for word in words]))

@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 
-from agents.case import Bus, Gen
+from agents.formats.matpower.case import Bus, Gen
 from benchmarks.make_studies import write_studies
 from launch.grids import open_grid
 from launch.grids.study import BUILT_IN_FOLDER, read_study

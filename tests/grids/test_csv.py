@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from common.errors import InputError
-from launch.grids.csv_columns import Columns
-from launch.grids.csv_reader import read_table
-from launch.grids.csv_writer import write_csv
+from common.files.csv_columns import Columns
+from common.files.csv_reader import read_table
+from common.files.csv_writer import write_csv
 
 
 def read(folder, text, encoding="utf-8"):

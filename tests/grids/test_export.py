@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import launch
-from agents.case import Bus, Gen
-from agents.formats import case_from_dict, read_case
+from agents.formats.matpower import case_from_dict, read_case
+from agents.formats.matpower.case import Bus, Gen
 from common.errors import InputError, NotConvergedError
-from launch.export.tables import write_tables
+from launch.output.tables import write_tables
 from launch.report.findings import tie_flows
 from tests.grids.reference import assert_same, command, newton, regions_of
 

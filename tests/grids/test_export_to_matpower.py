@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 import launch
-from agents.case import Bus, Gen
-from agents.formats import case_from_dict, locate_case, read_case, write_case
-from launch.grids.numbering import renumbered
-from tests.grids.reference import command, merged, newton, voltages
+from agents.formats.matpower import case_from_dict, locate_case, read_case, write_case
+from agents.formats.matpower.case import Bus, Gen
+from tests.grids.reference import command, merged, newton, renumbered, voltages
 
 pytestmark = pytest.mark.skipif(not shutil.which("octave"), reason="octave is not installed")
 

@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import launch
-from agents.region_file import read_region, region_from_bytes, region_to_bytes, write_region
-from agents.result_file import read_result, write_result
-from common.boundary_file import read_boundary, write_boundary
+from agents.storage.region_file import read_region, region_from_bytes, region_to_bytes, write_region
+from agents.storage.result_file import read_result, write_result
 from common.errors import InputError
-from common.storage import atomic_path, file_name
+from common.files.boundary_file import read_boundary, write_boundary
+from common.files.storage import atomic_path, file_name
 from launch.grids import open_grid
 from tests.grids.reference import assert_same, regions_of
 

@@ -6,14 +6,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agents.case import Branch, Bus, Gen
-from agents.checks import check_case
-from agents.formats import case_from_dict, locate_case, read_case, write_case
+from agents.formats.matpower import case_from_dict, locate_case, model_of, read_case, write_case
+from agents.formats.matpower.case import Branch, Bus, Gen
+from agents.formats.matpower.checks import check_case
 from common.errors import InputError
-from launch.grids import merge_regions, open_grid
+from launch.grids import open_grid
 from launch.grids.partition import Partition
-from launch.grids.split import split_case
-from tests.grids.reference import assert_same, assert_same_tables, command, merged, regions_of
+from launch.grids.split import split_grid
+from tests.grids.reference import (
+    assert_same,
+    assert_same_tables,
+    command,
+    merge_regions,
+    merged,
+    regions_of,
+)
 
 
 def test_every_small_case_comes_back_from_its_areas(small_cases):
@@ -27,7 +34,7 @@ def test_every_small_case_comes_back_from_its_areas(small_cases):
 def test_any_partition_comes_back_in_any_region_order(labels, random):
     case = read_case(locate_case("case30Q"))
     names, owner = np.unique(labels, return_inverse=True)
-    grid = split_case(case, Partition(tuple(map(str, names)), owner), "case30Q")
+    grid = split_grid(model_of(case), Partition(tuple(map(str, names)), owner), "case30Q")
     regions = [grid.load(index) for index in range(len(names))]
     for region in regions:
         check_case(region.case)

@@ -5,13 +5,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from agents.case import Branch, Bus, BusType, Gen
-from agents.formats import locate_case, read_case, write_case
+from agents.formats.matpower import locate_case, read_case, write_case
+from agents.formats.matpower.case import Branch, Bus, Gen
+from agents.model import BusType
 from common.errors import InputError
-from launch.grids import build_region, is_whole_grid, merge_regions, merged_rows, open_grid
-from launch.grids.numbering import renumbered
+from launch.grids import is_whole_grid, merged_rows, open_grid
 from launch.grids.ties import read_ties
-from tests.grids.reference import assert_same, merged, newton, regions_of, voltages
+from tests.grids.reference import (
+    assert_same,
+    build_region,
+    merge_regions,
+    merged,
+    newton,
+    regions_of,
+    renumbered,
+    voltages,
+)
 
 
 def edit(path, old, new):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pypower.api import ext2int, makeYbus
 from scipy.sparse import csr_array
 
-from agents.case import Branch
+from agents.formats.matpower.case import Branch
 from agents.kernels.admittance import BusIndex
 from agents.kernels.equations import measure
 from common.sparse import to_scipy

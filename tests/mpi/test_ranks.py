@@ -7,10 +7,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import launch
-from agents.result_file import read_result
-from common.mpi.crowding import ANY_CORE, share_cores
-from launch.placement import deal
-from launch.trial.audit_log import read_log
+from agents.storage.result_file import read_result
+from common.transport.mpi.crowding import ANY_CORE, share_cores
+from launch.audit.log import read_log
+from launch.ranks.placement import deal
 from tests.mpi.launcher import finish, messages, mpirun, start
 
 
@@ -171,7 +171,7 @@ def test_other_failures_give_one_message_too(words, code, text):
 
 BUG = """
 import sys
-from agents.subproblem import Subproblem
+from agents.equations.subproblem import Subproblem
 from launch.cli import main
 
 Subproblem.iterate = lambda *_: 1 / 0
@@ -195,7 +195,7 @@ def test_agents_keep_an_audit_log_on_request(tmp_path, exchange, code):
     job = mpirun(3, "solve", "mesh-53", "--json", "--exchange", exchange, "--audit", tmp_path)
     for region in json.loads(job.stdout)["per_region"]:
         log = tmp_path / f"{region['name']}.jsonl"
-        records = [record for sitting in read_log(log) for record in sitting.records]
+        records = [record for agent_run in read_log(log) for record in agent_run.records]
         assert sum(each.size for each in records if each.sent) == region["bytes_to_coordinator"]
         assert records[-1].message == "Stop"
     assert mpirun(1, "audit", log).returncode == code
@@ -257,7 +257,7 @@ CORES = """
 import os
 from mpi4py import MPI
 import launch
-from agents.subproblem import Subproblem
+from agents.equations.subproblem import Subproblem
 
 os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])  # so that the host is crowded
 seen, iterate = [os.sched_getaffinity(0)], Subproblem.iterate

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from common.mpi.world import launched_as
+from common.transport.mpi.world import launched_as
 from tests.mpi import launcher
 from tests.mpi.launcher import LAUNCH, finish, messages, mpirun
 

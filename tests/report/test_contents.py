@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import launch
-from agents.case import Branch, Bus
-from agents.formats import case_from_dict, locate_case, read_case
+from agents.formats.matpower import case_from_dict, locate_case, read_case
+from agents.formats.matpower.case import Branch, Bus
 from tests.grids.reference import newton
 from tests.report.reading import drawn, number, report, sections, tables, text
 

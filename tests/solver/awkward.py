@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from agents.case import Branch, Bus, BusType, Gen
+from agents.formats.matpower.case import Branch, Bus, Gen
+from agents.model import BusType
 from tests.solver.grids import phasors
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 import launch
 from agents.agent import Agent
-from agents.formats import locate_case, read_case
-from common.options import Options
-from common.transport import InProcess
-from coordinator.run import coordinate, greet, prepare
+from agents.formats.matpower import locate_case, read_case
+from common.protocol.options import Options
+from common.transport.links import InProcess
+from coordinator.session import Session
 from coordinator.team import Team
 from launch.grids import open_grid
 
@@ -58,8 +58,8 @@ def team_for(grid, regions=None, **settings):
 def prepared(grid, regions=None, **settings):
     """The consensus, the steps and the agents, just before the first iteration."""
     boundary, team, agents = team_for(grid, regions, **settings)
-    options = Options(**settings)
-    return *prepare(team, boundary, greet(team, options), options), agents
+    session = Session(team, boundary, Options(**settings))
+    return session.consensus, session.steps, agents
 
 
 def iterates(grid, regions=None, **settings):
@@ -71,5 +71,5 @@ def iterates(grid, regions=None, **settings):
         found.append(np.concatenate([agent.problem.z for agent in agents]))
 
     with team:
-        assert coordinate(team, boundary, Options(**settings), keep).outcome.converged
+        assert Session(team, boundary, Options(**settings), keep).solve().converged
     return np.array(found)

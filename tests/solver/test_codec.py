@@ -4,14 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_equal
 
-from common.codec import decode, encode, encoded_size
 from common.errors import ProtocolError
-from common.messages import NO_FLAGS, Breakdown, Prepare, Report, Stop
+from common.protocol.codec import decode, encode, encoded_size
+from common.protocol.messages import NO_FLAGS, Breakdown, Prepare, Report, Stop
 
 MESSAGES = [
     Report(1.5, 2.5, 3.5, 0.0, np.eye(4)[:, :2], NO_FLAGS, np.ones((3, 2, 2)), np.ones((1, 2))),
     Breakdown(),
-    Prepare(np.array([True, False, True])),
+    Prepare(np.array([True, False, True]), np.arange(3)),
     Stop(2, "Zürich <b>", True, -1),
 ]
 DATA, SIZES = encode(MESSAGES)

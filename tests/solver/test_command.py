@@ -18,7 +18,7 @@ def run(*words, cwd=None):
 
 def test_the_public_api_is_small():
     errors = ["InputError", "NotConvergedError", "PeerLostError", "TieflowError"]
-    assert sorted(launch.__all__) == sorted([*errors, "Result", "solve"])
+    assert sorted(launch.__all__) == sorted([*errors, "Result", "Solver", "solve"])
     assert all(getattr(launch, name) for name in launch.__all__)
 
 
@@ -96,7 +96,9 @@ def test_bad_usage_exits_with_2_and_one_message(words, text):
 
 
 def test_a_solve_imports_no_heavy_module():
-    program = "import sys, launch.cli as cli; cli.main(['solve', 'mesh-53']); print(*sys.modules)"
+    program = (
+        "import sys, launch.cli.entry as cli; cli.main(['solve', 'mesh-53']); print(*sys.modules)"
+    )
     modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert "Converged" in modules
     assert not {"scipy", "h5py", "mpi4py", "matplotlib", "grpc", "pymetis"} & set(modules)

@@ -7,8 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import launch
-from agents.case import Branch, Bus, BusType, Gen
-from agents.formats import case_from_dict
+from agents.formats.matpower import case_from_dict
+from agents.formats.matpower.case import Branch, Bus, Gen
+from agents.model import BusType
 from tests.grids.reference import command, merged, newton, voltages
 from tests.solver.grids import solved, tables
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import launch
-from agents.case import Branch, Bus, Gen
-from agents.formats import case_from_dict, write_case
+from agents.formats.matpower import case_from_dict, write_case
+from agents.formats.matpower.case import Branch, Bus, Gen
 from tests.grids.reference import merged, newton, voltages
 from tests.solver.grids import phasors, solved, tables
 

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 import launch
-from common.messages import Stage
+from common.protocol.messages import Stage
 from common.sparse import to_scipy
 from tests.solver.grids import iterates, prepared
 

@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import launch
-from agents.case import Bus
+from agents.formats.matpower.case import Bus
 from tests.solver.grids import phasors, solved, tables
 
 _FOLDER = Path(os.environ.get("TIEFLOW_REFERENCE_DATA", "nowhere")) / "matpower-solutions"

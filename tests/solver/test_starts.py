@@ -5,9 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import launch
-from agents.case import Branch, Bus, BusType, Gen
-from agents.formats import case_from_dict
+from agents.formats.matpower import case_from_dict
+from agents.formats.matpower.case import Branch, Bus, Gen
 from agents.kernels.plausibility import extremes
+from agents.model import BusType
 from tests.grids.reference import newton, voltages
 from tests.solver.awkward import awkward_grid, dense_newton, is_plausible
 from tests.solver.grids import solved, tables

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import launch
-from agents.case import Bus, BusType, Gen
-from agents.formats import case_from_dict, write_case
+from agents.formats.matpower import case_from_dict, write_case
+from agents.formats.matpower.case import Bus, Gen
+from agents.model import BusType
 from tests.grids.reference import command, newton
 from tests.solver.grids import tables
 from tests.solver.test_command import run

@@ -5,8 +5,9 @@ from contextlib import suppress
 
 import pytest
 
-from common.tls.address import Address
-from launch.job import Job, Observer
+from common.transport.tls.address import Address
+from launch.job import Job
+from launch.output.console import Observer
 from launch.trial import leading
 from launch.trial.terms import Terms
 from tests.trial.parties import (

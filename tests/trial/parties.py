@@ -16,14 +16,14 @@ import numpy as np
 from pypower.api import ppoption, runpf
 
 from agents.agent import Agent
-from agents.formats import read_case
-from agents.region_file import read_region
-from agents.result_file import read_result
-from common.codec import decode, encode
-from common.tls.address import Address
-from common.tls.client import Line, TlsCoordinatorLink
-from common.tls.credentials import Admission, read_authority, read_identity
-from common.tls.server import TlsAgentLinks
+from agents.formats.matpower import read_case
+from agents.storage.region_file import read_region
+from agents.storage.result_file import read_result
+from common.protocol.codec import decode, encode
+from common.transport.tls.address import Address
+from common.transport.tls.client import Line, TlsCoordinatorLink
+from common.transport.tls.credentials import Admission, read_authority, read_identity
+from common.transport.tls.server import TlsAgentLinks
 from launch.cli import main
 from launch.job import Job
 from launch.trial.joining import join_trial

@@ -1,12 +1,14 @@
 """Agents in the test's own process, whose messages it can read and replace."""
 
 from agents.agent import Agent
-from common.codec import encode
-from common.tls import frames
-from common.transport import InProcess
+from common.protocol.codec import encode
+from common.transport.links import InProcess
+from common.transport.tls import frames
+from coordinator.team import Team
 from launch.grids import Grid
-from launch.job import Job, Observer
-from launch.solving import lead
+from launch.job import Job
+from launch.ranks.role import Lead, Role
+from launch.solving.power_flow import PowerFlow
 
 
 def over_the_wire(message):
@@ -32,4 +34,5 @@ def lead_in_process(boundary, agents, settings):
     links = InProcess(agents)
     links.stop = lambda stops: None
     grid = Grid("trial", boundary, (1,) * len(agents), None)
-    return lead(Job("trial", settings=settings), grid, links, [0] * len(agents), Observer())
+    lead = Lead(grid, Team(links, boundary.names), [0] * len(agents))
+    return PowerFlow(Role(Job("trial", settings=settings), lead)).solve().summary

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from common.storage import region_path
+from common.files.storage import region_path
 from tests.trial.hosts import HUB, PROGRAMS, Hosts
 from tests.trial.parties import ENVIRONMENT, EXAMPLE, NAMES, PATIENCE, TIEFLOW, assert_right, until
 

@@ -10,13 +10,14 @@ import grpc
 import pytest
 from cryptography.hazmat.primitives import serialization
 
-from common.codec import encode
 from common.errors import InputError, PeerLostError
-from common.messages import Iterate
-from common.tls import frames
-from common.tls.address import Address, parse_address
-from common.tls.client import Line, TlsCoordinatorLink
-from common.tls.credentials import (
+from common.protocol.codec import encode
+from common.protocol.messages import Iterate
+from common.transport.links import serve
+from common.transport.tls import frames
+from common.transport.tls.address import Address, parse_address
+from common.transport.tls.client import Line, TlsCoordinatorLink
+from common.transport.tls.credentials import (
     COORDINATOR_NAME,
     Identity,
     certificates_pem,
@@ -25,7 +26,6 @@ from common.tls.credentials import (
     read_identity,
     region_of,
 )
-from common.transport import serve
 from launch.trial.certificates import Authority, new_key
 from tests.trial.parties import NAMES, PATIENCE, Puppet, assert_right, listening, tieflow
 

@@ -3,15 +3,15 @@ from pathlib import Path
 
 import pytest
 
-from agents.region_file import read_region
-from common import messages
-from common.codec import encode
+from agents.storage.region_file import read_region
 from common.errors import InputError
-from common.tls import frames
-from common.tls.address import Address
-from launch.trial.audit import audit
-from launch.trial.audit_log import AuditLog, read_log
-from launch.trial.permitted import PERMITTED
+from common.protocol import messages
+from common.protocol.codec import encode
+from common.transport.tls import frames
+from common.transport.tls.address import Address
+from launch.audit.inspection import audit
+from launch.audit.log import AuditLog, read_log
+from launch.audit.permitted import PERMITTED
 from tests.trial.parties import EXAMPLE, PATIENCE, edited, tieflow
 
 #: South's log of the example, as the first release wrote it.
@@ -54,7 +54,7 @@ def test_what_cannot_be_logged_is_not_sent(files, tmp_path, monkeypatch):
         raise InputError("No space left on device")
 
     monkeypatch.setattr(AuditLog, "sent", full_disk)
-    monkeypatch.delattr("common.tls.client.Line.call")
+    monkeypatch.delattr("common.transport.tls.client.Line.call")
     with pytest.raises(InputError, match="No space left"):
         files.join(Address("127.0.0.1", 1), "south", log=tmp_path / "log").result(PATIENCE)
 

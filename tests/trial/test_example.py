@@ -4,9 +4,9 @@ import socket
 
 import pytest
 
-from agents.result_file import read_result
-from launch.trial.audit import audit
-from launch.trial.audit_log import read_log
+from agents.storage.result_file import read_result
+from launch.audit.inspection import audit
+from launch.audit.log import read_log
 from tests.trial.parties import ENVIRONMENT, EXAMPLE, NAMES, TIEFLOW, assert_right
 
 

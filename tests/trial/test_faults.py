@@ -8,17 +8,17 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from common.codec import encode
 from common.errors import InputError, PeerLostError, ProtocolError
-from common.messages import Finish, Hello, Iterate, Settle, Stop
-from common.storage import region_path
-from common.tls import frames
-from common.tls.address import Address
-from common.tls.frames import Poll, Wait
-from common.tls.server import TlsAgentLinks
-from common.tls.transcript import Transcript
-from common.transport import serve
-from launch.output import result_writer
+from common.files.storage import region_path
+from common.protocol.codec import encode
+from common.protocol.messages import Finish, Hello, Iterate, Settle, Stop
+from common.transport.links import serve
+from common.transport.tls import frames
+from common.transport.tls.address import Address
+from common.transport.tls.frames import Poll, Wait
+from common.transport.tls.server import TlsAgentLinks
+from common.transport.tls.transcript import Transcript
+from launch.output.folder import result_writer
 from tests.trial.parties import (
     EXAMPLE,
     PATIENCE,

@@ -5,9 +5,9 @@ import shutil
 import pytest
 
 from agents import agent
-from common.storage import region_path
-from launch.trial.audit import audit
-from launch.trial.audit_log import read_log
+from common.files.storage import region_path
+from launch.audit.inspection import audit
+from launch.audit.log import read_log
 from tests.trial.parties import (
     EXAMPLE,
     NAMES,

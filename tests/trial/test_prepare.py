@@ -2,10 +2,11 @@ import shutil
 
 import pytest
 
-from agents.case import Bus, BusType
-from agents.exposure import exposure_warning
-from agents.region_file import read_region
-from common.boundary_file import read_boundary
+from agents.formats.matpower.case import Bus
+from agents.model import BusType
+from agents.results.exposure import exposure_warning
+from agents.storage.region_file import read_region
+from common.files.boundary_file import read_boundary
 from launch.grids import open_grid
 from tests.trial.parties import EXAMPLE, NAMES, prepare_region, tieflow
 
@@ -81,7 +82,7 @@ def test_an_agent_refuses_before_it_dials(files, tmp_path, monkeypatch, capsys, 
     monkeypatch.chdir(tmp_path)
     (tmp_path / "regions").mkdir()
     file = shutil.copy(files.region("south"), "regions")
-    monkeypatch.delattr("common.tls.client.Line.call")
+    monkeypatch.delattr("common.transport.tls.client.Line.call")
     assert (
         tieflow("agent", file, "--connect", "127.0.0.1:1", "--keys", files.keys("south"), *words)
         == 2

@@ -6,10 +6,20 @@ import numpy as np
 import pytest
 from scipy.sparse import bsr_array, csr_array
 
-from agents.case import Branch
-from agents.region_file import read_region
-from common.boundary_file import read_boundary
-from common.messages import NO_PAIRS, FullReport, Iterate, Layout, Move, Report, Settle, Stage
+from agents.formats.matpower import model_of
+from agents.formats.matpower.case import Branch
+from agents.storage.region_file import read_region
+from common.files.boundary_file import read_boundary
+from common.protocol.messages import (
+    NO_PAIRS,
+    FullReport,
+    Iterate,
+    Layout,
+    Move,
+    Report,
+    Settle,
+    Stage,
+)
 from launch.grids import open_grid
 from tests.trial.parties import NAMES
 from tests.trial.taps import Tapped, lead_in_process
@@ -87,7 +97,8 @@ def with_interior(region, passive_buses, lines):
     branch = np.zeros((len(lines), case.branch.shape[1]))
     branch[:, :4] = [(*ends, z.real, z.imag) for ends, z in lines.items()]
     branch[:, Branch.STATUS] = 1
-    return replace(region, case=replace(case, bus=bus, gen=case.gen[:0], branch=branch, lines={}))
+    case = replace(case, bus=bus, gen=case.gen[:0], branch=branch, lines={})
+    return replace(region, model=model_of(case))
 
 
 class Probed(Tapped):

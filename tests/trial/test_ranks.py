@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from common.storage import region_path
+from common.files.storage import region_path
 from tests.mpi.launcher import launcher
 from tests.trial.parties import EXAMPLE, NAMES, PATIENCE, TIEFLOW, assert_right, tieflow, until
 
@@ -18,7 +18,7 @@ needs_strace = pytest.mark.skipif(not shutil.which("strace"), reason="needs stra
 DOOMED = """
 import itertools, os, sys
 from pathlib import Path
-from common.mpi import links
+from common.transport.mpi import links
 from launch.cli import main
 
 def doom(end, rounds=itertools.count(1)):

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from agents.agent import Agent
-from agents.region_file import read_region
-from common.boundary_file import read_boundary
+from agents.storage.region_file import read_region
 from common.errors import TieflowError
-from common.messages import Failed, Finish, Iterate
-from common.tls import frames
+from common.files.boundary_file import read_boundary
+from common.protocol.messages import Failed, Finish, Iterate
+from common.transport.tls import frames
 from tests.trial.parties import NAMES
 from tests.trial.taps import Tapped, lead_in_process
 

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from common.storage import atomic_path
+from common.files.storage import atomic_path
 from common.wording import writable
 from launch.report.page import Html
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from common.messages import PHASES
+from common.protocol.messages import PHASES
 from common.wording import data_size, duration, shortened
 from launch.report.figures.canvas import (
     BLUE,

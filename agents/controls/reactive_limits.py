@@ -1,0 +1,24 @@
+"""Reactive limits as MATPOWER enforces them, but for a reference bus, which stays unlimited."""
+
+import numpy as np
+
+from agents.equations.generators import beyond, reactive_output
+from agents.equations.schedule import Schedule
+from agents.model import BusType
+from common.arrays import Floats
+
+
+def enforce_reactive_limits(schedule: Schedule, state: Floats) -> Schedule | None:
+    """Fix all violators at their limits, and turn their buses PQ for good."""
+    generators, q_mvar = schedule.network.region.model.generators, reactive_output(schedule, state)
+    q_min, q_max = generators.q_min[schedule.online], generators.q_max[schedule.online]
+    below, above = beyond(q_mvar, q_min, q_max)
+    # Crossed limits can never be met, so a generator is fixed only once.
+    free = ~schedule.limited & (schedule.types[schedule.node] != BusType.REFERENCE)
+    violating = (below | above) & free
+    if not violating.any():
+        return None
+    types = schedule.types.copy()
+    types[schedule.node[violating]] = BusType.PQ
+    q_mvar = np.where(violating, np.where(below, q_min, q_max), q_mvar)
+    return schedule.changed(types=types, q_mvar=q_mvar, limited=schedule.limited | violating)

@@ -1,0 +1,67 @@
+"""An agent's side of the coupled step: what it sends of (15), and what it makes of the answer."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.equations.network import Network
+from common.arrays import Flags, Floats, Indices
+from common.protocol.messages import NO_BLOCKS, FullReport, Report
+from common.sparse import PartialLU, Pattern, to_scipy
+
+#: The first fields of a report: mismatch, dual, objective, deviation, voltages, free.
+Status = tuple[float, float, float, float, Floats, Flags]
+
+_NO_INDICES: Indices = np.empty(0, np.int32)
+
+
+class CondensedExchange:
+    """Eliminates the interior from J Δx = −r, which leaves C Δx_contacts = −r̃.
+
+    See docs/method.md for why the coupled step stays the same.
+    """
+
+    def __init__(self, pattern: Pattern, network: Network) -> None:
+        self._factors = PartialLU(pattern, network.contacts)
+        self._rows = len(network.boundary_buses)  # the rows of copies are zero
+        self.indptr = self._factors.remainder.indptr[: self._rows + 1]
+        self.indices = self._factors.remainder.indices[: self.indptr[-1]]
+        self.nodes = _NO_INDICES
+        self.step_pairs = len(network.contacts)
+
+    def report(self, status: Status, jacobian: Floats | None, residual: Floats) -> Report:
+        """Condense a residual, on a new Jacobian or on the last one."""
+        matrix = NO_BLOCKS
+        if jacobian is not None:
+            matrix = self._factors.factorize(jacobian)[: len(self.indices)]
+        return Report(*status, matrix, self._factors.forward(residual)[: self._rows])
+
+    def whole_step(self, step: Floats) -> Floats:
+        """Substitute back."""
+        return self._factors.backward(step)
+
+
+class FullExchange:
+    """Sends g = Jᵀr and H = JᵀJ whole, as the paper does."""
+
+    def __init__(self, pattern: Pattern, network: Network) -> None:
+        self._pattern = pattern
+        self._transpose: Any = None
+        self.indptr = self.indices = _NO_INDICES
+        self.nodes = network.contacts
+        self.step_pairs = pattern.nodes
+
+    def report(self, status: Status, jacobian: Floats | None, residual: Floats) -> FullReport:
+        """The sensitivities of a residual, on a new Jacobian or on the last one."""
+        indptr, indices, values = _NO_INDICES, _NO_INDICES, np.empty(0)
+        if jacobian is not None:
+            matrix = to_scipy(self._pattern, jacobian)
+            self._transpose = matrix.T.tocsr()
+            hessian = self._transpose @ matrix
+            indptr, indices, values = hessian.indptr, hessian.indices, hessian.data
+        gradient = (self._transpose @ residual.ravel()).reshape(-1, 2)
+        return FullReport(*status, indptr, indices, values, gradient)
+
+    def whole_step(self, step: Floats) -> Floats:
+        """The coordinator has sent all of it."""
+        return step

@@ -1,0 +1,52 @@
+"""Generator outputs, by MATPOWER's conventions.
+
+Arrays here have one entry per online generator of a `Schedule`, and `state` is balanced.
+"""
+
+import numpy as np
+
+from agents.equations.schedule import PD_MW, QD_MVAR, P, Q, Schedule
+from agents.model import BusType
+from common.arrays import Flags, Floats
+
+#: By how much a limit may be exceeded, in MVAr or MW: MATPOWER's `opf.violation`.
+_LIMIT_TOLERANCE = 5e-6
+
+
+def active_output(schedule: Schedule, state: Floats, planned_mw: Floats) -> Floats:
+    """In MW, from a plan for all generators. The first one at a reference bus takes its slack."""
+    p_mw: Floats = planned_mw[schedule.online]
+    nodes, first = np.unique(schedule.node, return_index=True)
+    is_reference = schedule.types[nodes] == BusType.REFERENCE
+    nodes, first = nodes[is_reference], first[is_reference]
+    needed = state[nodes, P] * schedule.network.base_mva + schedule.power[nodes, PD_MW]
+    p_mw[first] += needed - schedule.per_bus(p_mw)[nodes]
+    return p_mw
+
+
+def reactive_output(schedule: Schedule, state: Floats) -> Floats:
+    """In MVAr. Generators on one bus stand at the same fraction of their ranges."""
+    node = schedule.node
+
+    def at_own_bus(values: Floats) -> Floats:
+        return schedule.per_bus(values)[node]
+
+    total = state[node, Q] * schedule.network.base_mva + schedule.power[node, QD_MVAR]
+    count = at_own_bus(np.ones(len(node)))
+    units = schedule.network.region.model.generators
+    limits = np.column_stack([units.q_min, units.q_max])[schedule.online]
+    # An infinite limit stands in as the sum of all that is finite on its bus.
+    finite = np.isfinite(limits)
+    stand_in = np.abs(total) + at_own_bus(np.abs(np.where(finite, limits, 0)).sum(axis=1))
+    sign = np.where(np.isnan(limits), (-1, 1), np.sign(limits))
+    low, high = np.where(finite, limits, sign * stand_in[:, None]).T
+    span = at_own_bus(high - low)
+    has_range = np.abs(span) >= 10 * np.finfo(float).eps
+    share = np.divide(high - low, span, out=1 / count, where=has_range)
+    shared = np.where(count > 1, low + share * (total - at_own_bus(low)), total)
+    return np.where(schedule.types[node] == BusType.PQ, schedule.q_mvar, shared)
+
+
+def beyond(output: Floats, least: Floats, greatest: Floats) -> tuple[Flags, Flags]:
+    """Which outputs are below their limits, and which above."""
+    return output < least - _LIMIT_TOLERANCE, output > greatest + _LIMIT_TOLERANCE

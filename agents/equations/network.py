@@ -1,0 +1,104 @@
+"""A region as a network of nodes and lines, with its admittance matrix.
+
+The nodes are the region's own buses (the core buses) and then the copy buses. The lines are the
+branches in service and then the ties in service. All is in per unit on the ties' base.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.kernels.admittance import BusIndex, assemble, two_ports
+from agents.region import Region
+from common.arrays import Complexes, Flags, Floats, Indices
+from common.limits import MAX_BUS_NUMBER
+from common.sparse import connected_groups, link_pattern
+
+
+class Network:
+    """Buses are renumbered once, here. `contacts` are the boundary buses and then the copies."""
+
+    def __init__(self, region: Region, index: BusIndex, ties_in_service: Flags) -> None:
+        model, ties = region.model, region.ties
+        self.region, self.base_mva = region, ties.base_mva
+        self.core, self.live = len(model.buses), model.buses.live
+        self.gen_node = index.rows_of(model.generators.bus)
+
+        branches, ends = model.branches, index.rows_of(model.branches.bus)
+        if model.base_mva != self.base_mva:
+            branches = branches.rebased(self.base_mva / model.base_mva)
+        in_service = branches.closed
+        if not self.live.all():
+            in_service &= self.live[ends].all(axis=1)
+        self.branch_rows, self.tie_rows = in_service.nonzero()[0], ties_in_service.nonzero()[0]
+        #: Per line: `ends` are two nodes, and `parameters` are (r, x, b, ratio, angle).
+        self.ends: Indices = np.concatenate(
+            [ends.take(self.branch_rows, 0), self._place_ties(index)]
+        )
+        self.parameters: Floats = self.per_line(branches.parameters, ties.parameters)
+        at_ties = region.origin.ties.end_shunts if region.origin else np.zeros((len(ties), 2))
+        self._end_shunts = branches.end_shunts, at_ties
+        self.pattern, self._entries = link_pattern(self.core + len(self.copy_buses), self.ends)
+
+        loads, shunts = model.loads, model.shunts
+        #: Per core bus: MW and MVAr.
+        self.load = self._summed(index.rows_of(loads.bus), loads.p_mw, loads.q_mvar)
+        at_buses = self._summed(index.rows_of(shunts.bus), shunts.g_mw, shunts.b_mvar)
+        self.shunts: Complexes = (at_buses / self.base_mva).view(np.complex128)[:, 0]
+        self.shunts[~self.live] = 0
+        self.admittance = self.assemble(self._two_ports(), self.shunts)
+
+    def per_line(self, of_branches: NDArray[Any], of_ties: NDArray[Any]) -> NDArray[Any]:
+        """From a value per branch and one per tie, those of the lines."""
+        return np.concatenate(
+            [of_branches.take(self.branch_rows, 0), of_ties.take(self.tie_rows, 0)]
+        )
+
+    def _summed(self, nodes: Indices, first: Floats, second: Floats) -> Floats:
+        sums = np.empty((self.core, 2))
+        sums[:, 0], sums[:, 1] = (np.bincount(nodes, each, self.core) for each in (first, second))
+        return sums
+
+    def _two_ports(self) -> Complexes:
+        admittances = two_ports(self.parameters)
+        if any(np.count_nonzero(each.view(np.int64)) for each in self._end_shunts):
+            admittances[:, (0, 1), (0, 1)] += self.per_line(*self._end_shunts)
+        return admittances
+
+    @cached_property
+    def two_ports(self) -> Complexes:
+        """Each line's admittances. The iteration has no use for them, so they wait until asked."""
+        return self._two_ports()
+
+    def _place_ties(self, index: BusIndex) -> Indices:
+        """Make one copy bus per foreign bus that a tie reaches, and return the ties' ends."""
+        ties = self.region.ties
+        region, bus = ties.region.take(self.tie_rows, axis=0), ties.bus.take(self.tie_rows, axis=0)
+        # Sorted by region and bus number, the own ends come first, since this is region 0.
+        keys, contact = np.unique(
+            (region * (MAX_BUS_NUMBER + 1) + bus).ravel(), return_inverse=True
+        )
+        owners, buses = np.divmod(keys, MAX_BUS_NUMBER + 1)
+        own = int(owners.searchsorted(1))
+        self.boundary_buses, self.copy_regions, self.copy_buses = (
+            buses[:own],
+            owners[own:],
+            buses[own:],
+        )
+        self.contacts: Indices = np.arange(
+            self.core - own, self.core - own + len(keys), dtype=np.int32
+        )
+        self.contacts[:own] = index.rows_of(self.boundary_buses)
+        return self.contacts[contact].reshape(-1, 2)
+
+    def assemble(self, lines: Complexes, shunts: Complexes) -> Complexes:
+        """The values on `pattern` of the admittance matrix with these two-ports and shunts."""
+        return assemble(self.pattern, self.ends, self._entries, lines, shunts)
+
+    def groups(self, lines: Flags | None = None) -> Indices:
+        """For each node, the lowest one that all lines, or the chosen ones, connect it to."""
+        return connected_groups(
+            self.pattern.nodes, self.ends if lines is None else self.ends[lines]
+        )

@@ -1,0 +1,202 @@
+"""One region's share of the iteration: its iterates z and x, and the steps between them."""
+
+import math
+from functools import cached_property
+from time import thread_time
+
+import numpy as np
+
+from agents.equations.exchange import CondensedExchange, FullExchange
+from agents.equations.local_steps import LocalStep, choose_local_step
+from agents.equations.models import Model, OriginalModel, ReducedModel
+from agents.equations.network import Network
+from agents.equations.schedule import UNKNOWN, P, Schedule
+from agents.equations.warm_up import WarmUp
+from agents.kernels.equations import measure, voltages_at
+from common.arrays import Complexes, Flags, Floats
+from common.errors import ProtocolError
+from common.protocol.messages import (
+    NO_FLAGS,
+    PHASES,
+    Breakdown,
+    FullReport,
+    Iterate,
+    Move,
+    Report,
+    Stage,
+)
+from common.protocol.options import Options
+from common.sparse import SingularError
+
+_BACK_SUBSTITUTION, _LOCAL_STEP, _CONDENSATION = map(
+    PHASES.index, ("back_substitution", "local_step", "condensation")
+)
+# Looking these up in their enums would cost a small region a twentieth of its iteration.
+_START, _ADVANCE, _STAY, _RETURN = map(int, (Move.START, Move.ADVANCE, Move.STAY, Move.RETURN))
+_WITH_LOCAL_STEP, _WARM_UP = map(int, (Stage.LOCAL_STEP, Stage.ANGLES))
+#: No mismatch of a grid is this large, in p.u. Below it, nothing in a report can overflow.
+_OVERFLOW = 1e30
+
+
+class Subproblem:
+    """Patterns and orderings last as long as this does; `pose` gives it new values to solve for."""
+
+    def __init__(self, network: Network, options: Options) -> None:
+        self.network, self.options = network, options
+        self.model: Model = (OriginalModel if options.model == "original" else ReducedModel)(
+            network
+        )
+        exchange = FullExchange if options.exchange == "full" else CondensedExchange
+        self.exchange = exchange(self.model.pattern, network)
+        self._x: Floats | None = None  # None until there are factors to substitute back into
+        self._stage = -1
+        self.marked: Floats | None = None  #: where the present attempt began
+        self.optimum: Floats | None = None  #: x*, where the deviation from it is wanted
+        self.mismatches: list[tuple[float, int]] = []  #: the largest at each z, and its node
+        self.phase_seconds = [0.0] * len(PHASES)
+        self.timed = True
+
+    @cached_property
+    def _local_step(self) -> LocalStep:
+        return choose_local_step(self.model, self.network, self.options)
+
+    @cached_property
+    def _warm_up(self) -> WarmUp:
+        return WarmUp(self.network)
+
+    @property
+    def took_local_steps(self) -> bool:
+        """On the way to the last z."""
+        return self._stage == _WITH_LOCAL_STEP
+
+    def pose(
+        self,
+        schedule: Schedule,
+        admittance: Complexes,
+        start: Floats,
+        *,
+        loose: bool = False,
+        closed: Flags | None = None,
+    ) -> None:
+        """Set the problem, and a state with the schedule's known values to start from.
+
+        `loose` says that this state has no values for the unknown powers. `closed` says which of
+        the network's lines are in the admittance matrix, unless all are.
+        """
+        self.schedule, self.admittance, self.closed = schedule, admittance, closed
+        self.z = self._start = start
+        self._loose_start = loose
+        self.model.bind(schedule, admittance, start)
+        self._free: Flags | None = None  # until a report needs it
+
+    def voltages(self, state: Floats) -> Floats:
+        """(θ, v) per contact."""
+        return voltages_at(state, self.network.contacts)
+
+    def iterate(self, request: Iterate) -> Report | FullReport | Breakdown:
+        """Move to the next z, take the local step, and report the sensitivities at x."""
+        self._clock = thread_time() if self.timed else 0.0
+        z = self._move(request)
+        if request.mark:
+            self.marked = z
+        warming_up, was_warming_up = request.stage >= _WARM_UP, self._stage >= _WARM_UP
+        same_matrix = request.stage == self._stage or (warming_up and was_warming_up)
+        if request.reuse and (self._x is None or not same_matrix):
+            raise ProtocolError("there are no factors to reuse")
+        # The warm-up leaves the powers aside, and so may the z that was marked.
+        loose = request.move == _RETURN or (request.move == _START and self._loose_start)
+        self._x, self._stage = None, request.stage
+        if self.timed:
+            self._lap(_BACK_SUBSTITUTION)
+        try:
+            return self._report(z, request, loose=loose or was_warming_up)
+        except SingularError:
+            return Breakdown()
+
+    def _move(self, request: Iterate) -> Floats:
+        move, values, contacts = request.move, request.values, self.network.contacts
+        if move == _ADVANCE and self._x is not None and len(values) == self.exchange.step_pairs:
+            return self.model.moved(self._x, self.exchange.whole_step(values))  # (17)
+        if move == _RETURN and self.marked is not None:
+            return self.marked
+        if move == _STAY and not len(values):
+            return self.z
+        if move in (_START, _STAY) and len(values) == len(contacts):
+            z = (self._start if move == _START else self.z).copy()
+            z[self.network.core :, :2] = values[len(self.network.boundary_buses) :]
+            return z
+        raise ProtocolError("the step does not fit the region, or comes out of turn")
+
+    def _report(self, z: Floats, request: Iterate, *, loose: bool) -> Report | FullReport:
+        # Only the factors outlive this call, so the next region finds this memory in the cache.
+        jacobian = None if request.reuse else np.empty((self.model.pattern.entries, 2, 2))
+        if request.stage >= _WARM_UP:
+            right_side = self._warm_up.mismatch(z, request.stage)
+            residual = self.model.embed(z, right_side, self._warm_up.blocks, jacobian)
+            mismatch, _, squares = measure(residual)
+        else:
+            residual = self.model.evaluate(z, jacobian)
+            if loose:  # an unknown power takes up the whole residual of its row
+                unknown = self.model.is_unknown_power()
+                z, residual = self.model.moved(z, residual * unknown), residual * ~unknown
+            mismatch, node, squares = measure(residual)
+            self.mismatches.append((mismatch, node))
+        if not mismatch < _OVERFLOW:
+            raise SingularError
+        self.z, x, dual = z, z, 0.0
+
+        if request.stage == _WITH_LOCAL_STEP:
+            if len(request.multipliers) not in (0, len(self.network.contacts)):
+                raise ProtocolError("the multipliers do not fit the region")
+            if jacobian is not None:
+                self._local_step.factorize(jacobian, loose=loose)
+            x, dual = self._local_step.take(z, residual, request.multipliers)  # (14)
+            if loose:
+                mismatch = self._start_with_powers_of(x)
+            residual = self.model.evaluate(x, jacobian)
+            squares = measure(residual)[2]
+            if not math.sqrt(squares) + dual < _OVERFLOW:
+                raise SingularError
+        if self.timed:
+            self._lap(_LOCAL_STEP)
+
+        deviation = 0.0 if self.optimum is None else self._deviation(x, self.optimum)
+        free = NO_FLAGS if request.reuse else self._free_contacts()
+        status = (
+            mismatch,
+            dual,
+            squares / 2,
+            deviation,
+            voltages_at(x, self.network.contacts),
+            free,
+        )
+        report = self.exchange.report(status, jacobian, residual)  # (15)
+        self._x = x
+        if self.timed:
+            self._lap(_CONDENSATION)
+        return report
+
+    def _start_with_powers_of(self, x: Floats) -> float:
+        """Give z the unknown powers that a loose step has found, and return its mismatch.
+
+        From that z, the same x is the step (14) with ρ on all variables.
+        """
+        self.z = self.z.copy()
+        np.copyto(self.z[:, P:], x[:, P:], where=UNKNOWN[:, P:].take(self.schedule.types, axis=0))
+        self.mismatches[-1] = measure(self.model.evaluate(self.z))[:2]
+        return self.mismatches[-1][0]
+
+    def _free_contacts(self) -> Flags:
+        if self._free is None:
+            self._free = self.model.is_voltage().take(self.network.contacts, axis=0)
+        return self._free
+
+    def _deviation(self, x: Floats, optimum: Floats) -> float:
+        difference = x - optimum
+        difference[:, 0] = (difference[:, 0] + np.pi) % (2 * np.pi) - np.pi
+        return float(np.abs(difference).max())
+
+    def _lap(self, phase: int) -> None:
+        now = thread_time()
+        self.phase_seconds[phase] += now - self._clock
+        self._clock = now

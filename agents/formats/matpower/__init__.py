@@ -1,0 +1,16 @@
+"""MATPOWER's `.m` and `.mat` files, and PYPOWER-style dicts. Only here do columns have numbers."""
+
+from pathlib import Path
+
+from agents.formats.matpower.conversion import case_of, model_of
+from agents.formats.matpower.fields import case_from_dict
+from agents.formats.matpower.files import read_case, write_case
+from agents.formats.matpower.locate import locate_case
+from agents.model import GridModel
+
+__all__ = ["case_from_dict", "case_of", "locate_case", "model_of", "read_case", "write_case"]
+
+
+def read_grid(path: Path) -> GridModel:
+    """The grid in a case file."""
+    return model_of(read_case(path))

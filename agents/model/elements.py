@@ -1,0 +1,145 @@
+"""A grid's elements: a table for each kind, with an array for each column. None is ever changed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from common.arrays import Complexes, Flags, Floats, Numbers
+
+
+class BusType(IntEnum):
+    """What is known at a bus. Without a generator in service, a PV or reference bus acts as PQ."""
+
+    PQ = 1
+    PV = 2
+    REFERENCE = 3
+    ISOLATED = 4
+
+
+@dataclass(frozen=True)
+class Elements:
+    """What every kind has."""
+
+    source_id: NDArray[Any]  #: the element's name in the user's file: a number or a text
+    line: Numbers | None = field(default=None, kw_only=True)  #: in that file, where it has lines
+    #: Further columns of that file, which only its own format reads and writes.
+    rest: Floats | None = field(default=None, kw_only=True)
+
+    def __len__(self) -> int:
+        return len(self.source_id)
+
+    def take(self, rows: Numbers | Flags) -> Self:
+        """Some of the elements."""
+        columns = {name: each[rows] for name, each in vars(self).items() if each is not None}
+        return type(self)(**columns)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """The elements of several tables, one after another. They are no longer in one file."""
+        names = vars(parts[0]).keys() - {"line", "rest"}
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        rests = [np.empty((len(part), 0)) if part.rest is None else part.rest for part in parts]
+        return cls(**columns, rest=stacked(rests))
+
+
+def stacked(tables: Sequence[Floats]) -> Floats:
+    """The rows of several matrices in one. Zeros fill up the narrower ones."""
+    if len({table.shape[1:] for table in tables}) == 1:
+        return np.concatenate(tables)
+    width = max(table.shape[1] for table in tables)
+    return np.concatenate([np.pad(each, ((0, 0), (0, width - each.shape[1]))) for each in tables])
+
+
+@dataclass(frozen=True)
+class Buses(Elements):
+    """All other elements refer to a bus by its `number`."""
+
+    number: Numbers
+    name: NDArray[np.object_]  #: empty where there is none
+    type: NDArray[np.int8]  #: a `BusType`
+    area: Floats
+    zone: Floats
+    base_kv: Floats
+    vm: Floats  #: the stored voltage
+    va_deg: Floats
+    vm_min: Floats
+    vm_max: Floats  #: 0 means no limit
+
+    @property
+    def live(self) -> Flags:
+        """Which buses are in service. Whatever stands at another one takes no part."""
+        live: Flags = self.type != BusType.ISOLATED.value
+        return live
+
+
+@dataclass(frozen=True)
+class Loads(Elements):
+    """Constant power."""
+
+    bus: Numbers
+    p_mw: Floats
+    q_mvar: Floats
+
+
+@dataclass(frozen=True)
+class Shunts(Elements):
+    """Constant admittance, as the MW that it draws and the MVAr that it gives at 1 p.u."""
+
+    bus: Numbers
+    g_mw: Floats
+    b_mvar: Floats
+
+
+@dataclass(frozen=True)
+class Generators(Elements):
+    """At a PQ bus, one is a fixed injection. At any other, the last one online sets the voltage."""
+
+    bus: Numbers
+    status: Floats
+    p_mw: Floats
+    q_mvar: Floats
+    vm: Floats  #: the set point
+    p_min: Floats
+    p_max: Floats
+    q_min: Floats
+    q_max: Floats
+    base_mva: Floats
+
+    @property
+    def online(self) -> Flags:
+        """Which are switched on."""
+        return self.status > 0
+
+
+@dataclass(frozen=True)
+class Branches(Elements):
+    """Lines and transformers, in per unit. Of a pair, the first is the from end, with the tap."""
+
+    bus: Numbers  #: (branches, 2)
+    status: Floats
+    parameters: Floats  #: (branches, 5): r, x, the charging b, ratio and angle, as for a tie
+    end_shunts: Complexes  #: (branches, 2): admittances at its buses, which go out with it
+    ratings_mva: Floats  #: (branches, 3): long-term, short-term and emergency; 0 means no limit
+    angle_limits_deg: Floats  #: (branches, 2)
+
+    @property
+    def closed(self) -> Flags:
+        """Which are switched on."""
+        closed: Flags = self.status != 0
+        return closed
+
+    @property
+    def rate_mva(self) -> Floats:
+        """The rating that a loading refers to."""
+        return self.ratings_mva[:, 0]
+
+    def rebased(self, ratio: float) -> "Branches":
+        """On a base power that is `ratio` times the present one."""
+        parameters = self.parameters.copy()
+        parameters[:, :2] *= ratio
+        parameters[:, 2] /= ratio
+        return replace(self, parameters=parameters, end_shunts=self.end_shunts / ratio)

@@ -1,0 +1,1 @@
+"""From a solved state to a region's results, its violations and its totals."""

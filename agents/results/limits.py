@@ -1,0 +1,168 @@
+"""Voltages, loadings and generators' outputs against their limits, for solves and for scenarios."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.equations.generators import beyond
+from agents.equations.network import Network
+from agents.kernels.assessment import check_lines, check_voltages
+from agents.model import Buses
+from agents.results.region_result import RegionResult
+from common.arrays import Complexes, Flags, Floats, Numbers
+from common.protocol.batch_messages import ScenarioTotals
+
+#: By how much a voltage (p.u.) or a loading (as a fraction) may pass its limit uncounted.
+LIMIT_MARGIN = 1e-6
+#: Each kind of violation, and the unit of its value and its limit.
+UNITS = {
+    **dict.fromkeys(("low_voltage", "high_voltage"), "p.u."),
+    "overload": "MVA",
+    **dict.fromkeys(("low_q", "high_q"), "MVAr"),
+    **dict.fromkeys(("low_p", "high_p"), "MW"),
+}
+
+
+def allowed_voltages(buses: Buses) -> tuple[Floats, Floats]:
+    """The lowest and the highest that count as within each bus's limits."""
+    upper = np.where(buses.vm_max > 0, buses.vm_max + LIMIT_MARGIN, np.inf)
+    return buses.vm_min - LIMIT_MARGIN, upper
+
+
+class Violation(NamedTuple):
+    """One limit that is passed. What it does not concern is None."""
+
+    region: str
+    violation: str  #: a key of `UNITS`
+    bus: int | None = None  #: also that of a generator
+    branch: int | None = None  #: this and the next two are rows from 1, as users count them
+    tie: int | None = None
+    generator: int | None = None
+    from_bus: int | None = None
+    to_bus: int | None = None
+    value: float = 0.0
+    limit: float = 0.0
+    unit: str = ""
+
+    @property
+    def place(self) -> str:
+        """The element, in words."""
+        if self.bus is None:
+            line = f"branch {self.branch}" if self.tie is None else f"tie {self.tie}"
+            return f"{line} ({self.from_bus}-{self.to_bus})"
+        return f"generator {self.generator} at " * (self.generator is not None) + f"bus {self.bus}"
+
+    @property
+    def severity(self) -> float:
+        """To rank those of one unit: an overload by its ratio, and the rest by their distance."""
+        return self.value / self.limit if self.unit == "MVA" else abs(self.value - self.limit)
+
+
+class Violations:
+    """Those of a result. `ties` says which ties to judge: by default those that start here."""
+
+    def __init__(self, result: RegionResult, ties: Flags | None = None) -> None:
+        self._result, region = result, result.region
+        buses, units, vm, gen = (
+            region.model.buses,
+            region.model.generators,
+            result.bus.vm,
+            result.gen,
+        )
+        lower, upper = allowed_voltages(buses)
+        self.online = units.online & buses.live[region.model.rows_of(units.bus)]
+        low_q, high_q = beyond(gen.q_mvar, units.q_min, units.q_max)
+        low_p, high_p = beyond(gen.p_mw, units.p_min, units.p_max)
+        self.branches: Flags = result.branch.loading > 1 + LIMIT_MARGIN
+        self.ties: Flags = result.tie.loading > 1 + LIMIT_MARGIN
+        self.ties &= region.ties.starts_here if ties is None else ties
+        #: Per kind: which buses or generators have it, and all their values and limits.
+        self.at_buses = {
+            "low_voltage": (buses.live & (vm < lower), vm, buses.vm_min),
+            "high_voltage": (buses.live & (vm > upper) & ~(vm < lower), vm, buses.vm_max),
+        }
+        self.at_generators = {
+            "low_q": (self.online & low_q, gen.q_mvar, units.q_min),
+            "high_q": (self.online & high_q & ~low_q, gen.q_mvar, units.q_max),
+            "low_p": (self.online & low_p, gen.p_mw, units.p_min),
+            "high_p": (self.online & high_p & ~low_p, gen.p_mw, units.p_max),
+        }
+
+    def of(self, *kinds: str) -> Flags:
+        """Which buses, or which generators, have any of these kinds."""
+        found = self.at_buses | self.at_generators
+        flags: Flags = np.logical_or.reduce([found[kind][0] for kind in kinds])
+        return flags
+
+    def __iter__(self) -> Iterator[Violation]:
+        result, region = self._result, self._result.region
+        for kind, found in self.at_buses.items():
+            yield from self._rows(kind, *found, bus=result.bus.id)
+        for flags, flow, rate_mva, rows in (
+            (
+                self.branches,
+                result.branch,
+                region.model.branches.rate_mva,
+                {"branch": region.branch_rows},
+            ),
+            (self.ties, result.tie, region.ties.rate_mva, {region.tie_kind: region.ties.row}),
+        ):
+            ends = {"from_bus": flow.from_bus, "to_bus": flow.to_bus}
+            mva = flow.loading * np.where(flags, rate_mva, 0)
+            yield from self._rows("overload", flags, mva, rate_mva, **rows, **ends)
+        for kind, found in self.at_generators.items():
+            yield from self._rows(kind, *found, bus=result.gen.bus, generator=region.generator_rows)
+
+    def _rows(
+        self, kind: str, flags: Flags, value: Floats, limit: Floats, **names: Numbers
+    ) -> Iterator[Violation]:
+        columns: dict[str, Any] = {**names, "value": value, "limit": limit}
+        for row in zip(*(column[flags].tolist() for column in columns.values()), strict=True):
+            cells = dict(zip(columns, row, strict=True))
+            yield Violation(self._result.region.name, kind, unit=UNITS[kind], **cells)
+
+
+def worst(violations: Iterable[Violation], count: int | None = None) -> list[Violation]:
+    """Unit by unit, the worst first, and at most so many of each."""
+    ranked = sorted(violations, key=lambda each: -each.severity)
+    units = dict.fromkeys(UNITS.values())
+    return [each for unit in units for each in [v for v in ranked if v.unit == unit][:count]]
+
+
+class Findings(NamedTuple):
+    """What stays in the region of a scenario's solution."""
+
+    state: Floats
+    voltage_violations: list[tuple[int, float]]  #: a bus's row, and its magnitude
+    overloads: list[tuple[int, float]]  #: a line of the network, and its loading
+
+
+class ScenarioLimits:
+    """The voltages and loadings of `Violations`, straight from a state, for a batch."""
+
+    def __init__(self, network: Network) -> None:
+        self._network, region = network, network.region
+        self._buses = network.live.nonzero()[0].astype(np.int32)
+        self._vm_limits = np.column_stack(allowed_voltages(region.model.buses))[self._buses]
+        rate_mva = network.per_line(region.model.branches.rate_mva, region.ties.rate_mva)
+        self._per_rating = np.divide(
+            network.base_mva, rate_mva, out=np.zeros(len(rate_mva)), where=rate_mva > 0
+        )
+        self._per_rating[len(network.branch_rows) :][
+            ~region.ties.starts_here[network.tie_rows]
+        ] = -1
+
+    def check(self, state: Floats, two_ports: Complexes) -> tuple[ScenarioTotals, Findings]:
+        """The totals for the coordinator, and the details behind them."""
+        network = self._network
+        vm_min, vm_max, buses = check_voltages(state, self._buses, self._vm_limits)
+        loss, loading, lines = check_lines(
+            state, network.ends, two_ports, self._per_rating, 1 + LIMIT_MARGIN
+        )
+        return (
+            ScenarioTotals(
+                vm_min, vm_max, loading, len(buses), len(lines), loss * network.base_mva
+            ),
+            Findings(state, buses, lines),
+        )

@@ -1,0 +1,74 @@
+"""The solution of one region, in the user's units and bus numbers."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.region import Region
+from common.arrays import Flags, Floats, Numbers
+
+
+@dataclass(frozen=True)
+class BusResults:
+    """One entry per row of the region's bus table. An isolated bus keeps its stored voltage."""
+
+    id: Numbers
+    type: Numbers  #: as solved: a PV bus with no generator on, or at a reactive limit, is PQ
+    vm: Floats
+    va_deg: Floats
+    p_mw: Floats  #: net injection: generation less load
+    q_mvar: Floats
+
+
+@dataclass(frozen=True)
+class GenResults:
+    """One entry per row of the region's generator table; zero output where out of service."""
+
+    bus: Numbers
+    p_mw: Floats
+    q_mvar: Floats
+
+
+@dataclass(frozen=True)
+class FlowResults:
+    """Power into each branch or tie at both of its ends; zero where out of service."""
+
+    from_bus: Numbers
+    to_bus: Numbers
+    p_from_mw: Floats
+    q_from_mvar: Floats
+    p_to_mw: Floats
+    q_to_mvar: Floats
+    loading: Floats  #: the larger end's MVA as a fraction of the rating; 0 where there is none
+
+
+@dataclass(frozen=True, repr=False)
+class RegionResult:
+    """A region's solution, with the tables that it belongs to."""
+
+    region: Region
+    run: str  #: the same in all results of one run, so that files of two runs are never mixed
+    converged: bool
+    mismatch: Floats  #: the region's own largest mismatch in each iteration, in p.u.
+    bus: BusResults
+    gen: GenResults
+    branch: FlowResults
+    tie: FlowResults  #: in the order of `region.ties`
+
+    def __repr__(self) -> str:
+        return f"<Results of region {self.region.name!r}: the tables bus, gen, branch and tie>"
+
+
+def listed_ties(results: Collection[RegionResult]) -> list[Flags]:
+    """Per result, which ties to list so that each comes once: at its from end, if present.
+
+    Row numbers cannot tell, as each operator in a trial numbers its own table.
+    """
+    present = {result.region.name for result in results}
+    listed = []
+    for result in results:
+        ties = result.region.ties
+        chosen = np.array([True, *(name not in present for name in ties.names[1:])])
+        listed.append(chosen[ties.region[:, 0]])
+    return listed

@@ -1,0 +1,75 @@
+"""From a region's last state to its results."""
+
+from functools import cached_property
+
+import numpy as np
+
+from agents.equations import generators
+from agents.equations.schedule import P, Q, polar
+from agents.kernels.assessment import line_flows
+from agents.region import Region
+from agents.results.region_result import BusResults, FlowResults, GenResults, RegionResult
+from agents.state import RegionState
+from common.arrays import Floats, Numbers
+
+
+class Solution:
+    """How one solve left a region. Later updates leave it alone, so its results can wait."""
+
+    def __init__(self, region: Region, state: RegionState, run: str, *, converged: bool) -> None:
+        self._region, self._run, self._converged = region, run, converged
+        self._change, self._topology, problem = state.change, state.topology, state.problem
+        self._schedule, self._z, self._mismatches = problem.schedule, problem.z, problem.mismatches
+        self._variables_per_bus = problem.model.variables_per_bus
+
+    @property
+    def dimension(self) -> int:
+        """The number of variables."""
+        network = self._schedule.network
+        return self._variables_per_bus * int(network.live.sum()) + 2 * len(network.copy_buses)
+
+    @cached_property
+    def result(self) -> RegionResult:
+        """In the user's units and bus numbers."""
+        schedule, network = self._schedule, self._schedule.network
+        region = self._change.applied(self._region, schedule)
+        buses, units, branches = region.model.buses, region.model.generators, region.model.branches
+        state = schedule.balanced(self._z, self._topology.admittance)
+        vm, va_deg = polar(state[: network.core])
+        p_mw, q_mvar = np.zeros((2, len(units)))
+        p_mw[schedule.online] = generators.active_output(schedule, state, units.p_mw)
+        q_mvar[schedule.online] = generators.reactive_output(schedule, state)
+        flows = line_flows(state, network.ends, self._topology.two_ports) * network.base_mva
+        of_branches, of_ties = np.split(flows, [len(network.branch_rows)])
+        return RegionResult(
+            region=region,
+            run=self._run,
+            converged=self._converged,
+            mismatch=np.array([mismatch for mismatch, _ in self._mismatches]),
+            bus=BusResults(
+                id=buses.number.copy(),
+                type=schedule.types[: network.core].astype(np.int64),
+                vm=np.where(network.live, vm, buses.vm),
+                va_deg=np.where(network.live, va_deg, buses.va_deg),
+                p_mw=state[: network.core, P] * network.base_mva,
+                q_mvar=state[: network.core, Q] * network.base_mva,
+            ),
+            gen=GenResults(units.bus.copy(), p_mw, q_mvar),
+            branch=_flow_results(branches.bus, branches.rate_mva, network.branch_rows, of_branches),
+            tie=_flow_results(region.ties.bus, region.ties.rate_mva, network.tie_rows, of_ties),
+        )
+
+
+def _flow_results(ends: Numbers, rate_mva: Floats, rows: Numbers, flows: Floats) -> FlowResults:
+    power = np.zeros((4, len(ends)))
+    power[:, rows] = flows.T
+    largest = np.sqrt((power[::2] ** 2 + power[1::2] ** 2).max(axis=0))
+    return FlowResults(
+        from_bus=ends[:, 0].copy(),
+        to_bus=ends[:, 1].copy(),
+        p_from_mw=power[0],
+        q_from_mvar=power[1],
+        p_to_mw=power[2],
+        q_to_mvar=power[3],
+        loading=np.divide(largest, rate_mva, out=np.zeros(len(ends)), where=rate_mva > 0),
+    )

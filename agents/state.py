@@ -1,0 +1,120 @@
+"""A region from the moment that it is opened: what stays, and what each update and solve leaves."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from agents.change import NO_CHANGE, Change, absent
+from agents.controls import CONTROLS
+from agents.equations.islands import Groups
+from agents.equations.network import Network
+from agents.equations.schedule import Schedule
+from agents.equations.subproblem import Subproblem
+from common.arrays import Complexes, Flags, Floats
+from common.errors import ProtocolError
+from common.protocol.messages import Updated
+from common.protocol.options import Options
+
+#: The generators, branches and ties that are out, as in `Change`.
+_Outage = tuple[Sequence[int], Sequence[int], Sequence[int]]
+_NOTHING_OUT: _Outage = (), (), ()
+
+
+class Topology:
+    """The network with some of its elements out of service. Its pattern stays as it is."""
+
+    def __init__(self, schedule: Schedule, outage: _Outage = _NOTHING_OUT) -> None:
+        self._network = network = schedule.network
+        self.outage = generators, branches, ties = outage
+        self.schedule = Schedule(network, generators) if generators else schedule
+        self.closed: Flags | None = None  #: per line of the network, unless all are
+        self.admittance = network.admittance
+        if branches or ties:
+            tie_numbers = network.region.ties.row[network.tie_rows]
+            closed = absent(network.branch_rows, branches), absent(tie_numbers, ties)
+            self.closed = np.concatenate(closed)
+            self.admittance = network.assemble(self.two_ports, network.shunts)
+        self.groups = Groups(self.schedule, self.closed)
+
+    @cached_property
+    def two_ports(self) -> Complexes:
+        """Each line's admittances, which are zero if it is out."""
+        if self.closed is None:
+            return self._network.two_ports
+        two_ports = self._network.two_ports.copy()
+        two_ports[~self.closed] = 0
+        return two_ports
+
+
+class RegionState:
+    """The problem that is posed, and the voltages that the next one starts from.
+
+    What an update poses depends on its change and on the `keep` before it alone, unless it
+    `follows` the last solve.
+    """
+
+    def __init__(self, network: Network, options: Options) -> None:
+        self.network, self.problem = network, Subproblem(network, options)
+        self._controls = [CONTROLS[name] for name in options.controls]
+        self._intact = self.topology = Topology(Schedule(network))
+        self.change = NO_CHANGE
+        groups, schedule = self.topology.groups, self.topology.schedule
+        if len(groups.stranded):
+            raise groups.refusal(int(groups.stranded[0]))
+        #: Where updates start, the schedule that it belongs to, and whether it is a solution.
+        self._base = schedule.start(flat=options.start == "flat"), schedule, False
+        self._set_aside: Floats | None = None
+        self._pose(schedule, self._base[0], loose=True)
+
+    def _pose(self, schedule: Schedule, start: Floats, *, loose: bool = False) -> None:
+        topology = self.topology
+        self.problem.pose(schedule, topology.admittance, start, loose=loose, closed=topology.closed)
+
+    def keep(self) -> None:
+        """The last z is a solution, from which updates are to start."""
+        self._base = self.problem.z, self.problem.schedule, True
+
+    def update(self, change: Change, *, follows: bool) -> Updated:
+        """Pose the region as it was read, but for this change."""
+        self.change, intact = change, self._intact
+        outage = change.generators, change.branches, change.ties
+        if outage != self.topology.outage:
+            self.topology = Topology(intact.schedule, outage) if any(outage) else intact
+        schedule, groups = change.scheduled(self.topology.schedule), self.topology.groups
+        start, its_schedule, is_solution = self._base
+        if follows:
+            start, its_schedule = self.problem.z, self.problem.schedule
+        if schedule is not its_schedule:
+            start = schedule.reinjected(start)
+            if schedule.types is not its_schedule.types:
+                schedule.impose_set_points(start)
+        self._pose(schedule, start, loose=not is_solution)
+        self.problem.mismatches = []
+        regrouped = groups is not intact.groups and not groups.same_as(intact.groups)
+        voltages = self.problem.voltages(start)
+        return Updated(len(groups.stranded) > 0, regrouped, groups.group, groups.anchored, voltages)
+
+    def adjust(self, control: int) -> bool:
+        """Let one of the controls act on the last z. True if it has changed the problem."""
+        if not 0 <= control < len(self._controls):
+            raise ProtocolError("it asks for a control that the options lack")
+        problem = self.problem
+        state = problem.schedule.balanced(problem.z, problem.admittance)
+        schedule = self._controls[control](problem.schedule, state)
+        if schedule is not None:
+            schedule.impose(state)
+            self._pose(schedule, state)
+        return schedule is not None
+
+    def set_aside(self) -> None:
+        """Hold on to the last z, for `restart`."""
+        self._set_aside = self.problem.z
+
+    def restart(self, *, flat: bool) -> Floats:
+        """Start again: flat, or from the z that was set aside. Returns (θ, v) per contact."""
+        start = self.problem.schedule.start(flat=True) if flat else self._set_aside
+        if start is None:
+            raise ProtocolError("it returns to a solution that was not kept")
+        self._pose(self.problem.schedule, start, loose=True)
+        return self.problem.voltages(start)

@@ -1,0 +1,1 @@
+"""Users' text and tables, and our own HDF5 files."""

@@ -1,0 +1,226 @@
+"""The coordinator's end: it listens, admits each agent as one region, and watches the time."""
+
+import os
+import socket
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from time import monotonic
+from typing import Any
+
+import grpc
+
+from common.errors import InputError, PeerLostError, ProtocolError
+from common.files.names import name_key
+from common.protocol.codec import Message, encode
+from common.protocol.messages import Stop
+from common.transport.tls import frames
+from common.transport.tls.address import Address
+from common.transport.tls.credentials import Admission, Identity, certificates_pem, key_pem
+from common.transport.tls.frames import HEARTBEAT_SECONDS, Knock, Leave, Poll, Wait, Welcome
+from common.transport.tls.transcript import Transcript
+
+_WAIT = encode([Wait()])[0]
+#: A call that a broken link has orphaned keeps its thread for one heartbeat.
+_THREADS_PER_REGION = 4
+
+_NOT_ADMITTED = "its certificate is not that of a region in this trial, from that region's CA"
+_OTHER_SESSION = Stop(
+    PeerLostError.exit_code,
+    "The coordinator was restarted, so the run is lost. Start this agent again.",
+    False,
+    -1,
+)
+_OTHER_REPLY = Stop(
+    InputError.exit_code,
+    "This agent cannot rejoin: its replies differ from those that its region gave earlier in the "
+    "run. Start it with the same region file and release, on the same kind of machine.",
+    True,
+    -1,
+)
+
+
+class TlsAgentLinks:
+    """`AgentLinks` to agents that dial in. Use it as a context manager.
+
+    A region is lost if it has not joined after `wait` seconds, or is then silent for `timeout`.
+    `notify` takes a line for the user about who has come or been turned away.
+    """
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        admission: Admission,
+        *,
+        timeout: float,
+        wait: float,
+        notify: Callable[[str], None],
+    ) -> None:
+        self._admission, self._timeout, self._wait = admission, timeout, wait
+        self._notify = notify
+        self._transcripts = {name: Transcript(timeout, wait) for name in names}
+        self._session = os.urandom(8).hex()
+        self._changed = threading.Condition()
+        self._violation: ProtocolError | None = None
+        self._refusals: set[str] = set()
+        self._pool = ThreadPoolExecutor(_THREADS_PER_REGION * (len(names) + 1))
+        self._server = grpc.server(
+            self._pool,
+            handlers=[
+                grpc.method_handlers_generic_handler(
+                    frames.SERVICE,
+                    # As a stream, so that the certificate is checked before the frame is read.
+                    {frames.METHOD: grpc.stream_unary_rpc_method_handler(self._handle)},
+                )
+            ],
+            options=[
+                ("grpc.max_receive_message_length", frames.MAX_FRAME_BYTES),
+                ("grpc.so_reuseport", 0),  # or a second coordinator would share the port
+                ("grpc.http2.max_ping_strikes", 0),  # agents find a dead link by pinging
+                ("grpc.server_handshake_timeout_ms", int(1000 * timeout)),
+            ],
+        )
+
+    def listen(self, address: Address, identity: Identity) -> Address:
+        """Start to take calls, and return the address with the port that it got."""
+        credentials = grpc.ssl_server_credentials(
+            [(key_pem(identity.key), certificates_pem(identity.chain))],
+            root_certificates=certificates_pem(self._admission.authorities),
+            require_client_auth=True,
+        )
+        try:
+            # As a number, since gRPC takes some host names for other kinds of socket.
+            host = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0][4][0]
+            port = self._server.add_secure_port(str(address._replace(host=str(host))), credentials)
+        except (OSError, RuntimeError, UnicodeError):
+            raise InputError(
+                f"Cannot listen on {address}. Check that the host is this machine, that the port "
+                "is free, and that the key is RSA or ECDSA."
+            ) from None
+        self._server.start()
+        return address._replace(port=port)
+
+    def __enter__(self) -> "TlsAgentLinks":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._server.stop(grace=HEARTBEAT_SECONDS).wait()  # for the last answers to leave
+        self._pool.shutdown()
+
+    def send(self, requests: Sequence[Message]) -> list[int]:
+        """Put the requests where the agents' polls find them."""
+        with self._changed:
+            self._changed.notify_all()
+            pairs = zip(self._transcripts.values(), requests, strict=True)
+            return [transcript.post(request) for transcript, request in pairs]
+
+    def receive(self) -> tuple[list[Message], list[int]]:
+        """Wait for every region's reply."""
+        transcripts = self._transcripts.values()
+        with self._changed:
+            while self._violation is None and any(each.owes_reply for each in transcripts):
+                left = min(each.deadline for each in transcripts) - monotonic()
+                if left <= 0:
+                    raise self._loss()
+                self._changed.wait(min(left, HEARTBEAT_SECONDS))
+            if self._violation is not None:
+                raise self._violation
+            return [each.reply[0] for each in transcripts], [each.reply[1] for each in transcripts]
+
+    def stop(self, stops: Sequence[Stop]) -> None:
+        """Stay until each agent that has joined has had its `Stop`, or is lost."""
+        self.send(stops)
+        with self._changed:
+            while any(
+                each.joined and not each.gone and each.deadline > monotonic()
+                for each in self._transcripts.values()
+            ):
+                self._changed.wait(HEARTBEAT_SECONDS / 5)
+
+    def _loss(self) -> PeerLostError:
+        # Regions that one fault cut off fall due within a heartbeat of each other.
+        soon = monotonic() + HEARTBEAT_SECONDS
+        due = {name: each for name, each in self._transcripts.items() if each.deadline < soon}
+        if silent := [name for name, each in due.items() if each.joined]:
+            return PeerLostError(
+                f"No word from {_regions(silent)} for {self._timeout:g} s: the agent has died, "
+                "frozen or been cut off. If it only needs longer, raise --timeout."
+            )
+        return PeerLostError(
+            f"No agent came for {_regions(list(due))} within {self._wait:g} s. Check its address "
+            "and its certificate, or raise the coordinator's --wait."
+        )
+
+    def _handle(self, stream: Iterator[bytes], context: Any) -> bytes:
+        """Answer one call, on a thread of the pool."""
+        name = self._admission.admitted(context.auth_context().get("x509_pem_cert", [b""])[0])
+        if name is None:
+            self._turn_away(context, _NOT_ADMITTED)
+        assert name is not None
+        frame = next(stream, b"")
+        try:
+            messages, sizes = frames.unpack(frame)
+            frames.screen(messages, frames.MAX_MAGNITUDE)
+            match messages:
+                case [Knock(region)] if name_key(region) != name_key(name):
+                    cause = f"it has the certificate of region {name[:80]}, but another's file"
+                    self._turn_away(context, cause)
+                case [Knock()]:
+                    return self._welcome(name)
+                case [Poll(session) | Leave(session), *_] if session != self._session:
+                    return encode([_OTHER_SESSION])[0]
+                case [Poll(_, turn)]:
+                    return self._poll(name, turn, None, 0)
+                case [Poll(_, turn), reply]:
+                    return self._poll(name, turn, reply, sizes[1])
+                case [Leave()]:
+                    return self._leave(name)
+            raise ProtocolError("a call is malformed")
+        except ProtocolError as fault:
+            return self._break_off(name, fault)
+
+    def _turn_away(self, context: Any, cause: str) -> None:
+        with self._changed:
+            if cause not in self._refusals:  # once each, so that no caller can fill the screen
+                self._refusals.add(cause)
+                self._notify(f"Turned away a caller: {cause}.")
+        context.abort(grpc.StatusCode.PERMISSION_DENIED, cause)
+
+    def _welcome(self, name: str) -> bytes:
+        with self._changed:
+            transcript = self._transcripts[name]
+            if transcript.joined:
+                self._notify(f"Region {name} is back.")
+            return encode([Welcome(self._session, transcript.run)])[0]
+
+    def _poll(self, name: str, turn: int, reply: Message | None, size: int) -> bytes:
+        transcript = self._transcripts[name]
+        with self._changed:
+            had_joined = transcript.joined
+            if not transcript.hear(turn, reply, size):
+                self._notify(f"Turned away an agent for region {name}: its replies have changed.")
+                return encode([_OTHER_REPLY])[0]
+            if transcript.joined and not had_joined:
+                self._notify(f"Region {name} has joined.")
+            self._changed.notify_all()
+            frame = self._changed.wait_for(lambda: transcript.frame_for(turn), HEARTBEAT_SECONDS)
+            return frame or _WAIT
+
+    def _leave(self, name: str) -> bytes:
+        with self._changed:
+            # An agent that was refused on its return leaves too, but its region has not.
+            self._transcripts[name].gone |= self._transcripts[name].stop is not None
+            self._changed.notify_all()
+        return _WAIT
+
+    def _break_off(self, name: str, fault: ProtocolError) -> bytes:
+        error = ProtocolError(f"Region {name} broke the protocol: {fault}.")
+        with self._changed:
+            self._violation = self._violation or error
+            self._transcripts[name].gone = True
+            self._changed.notify_all()
+        return encode([Stop(error.exit_code, str(error), False, -1)])[0]
+
+
+def _regions(names: Sequence[str]) -> str:
+    return f"region{'s' * (len(names) > 1)} {', '.join(names)}"

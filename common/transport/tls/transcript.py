@@ -1,0 +1,88 @@
+"""What the coordinator has said to one region and heard from it, so that its agent can come back.
+
+An agent is deterministic. A new process that is given the old requests reaches the old state, and
+proves it by giving the old replies.
+"""
+
+import hashlib
+from time import monotonic
+
+import numpy as np
+
+from common.errors import ProtocolError
+from common.protocol.codec import Message, encode
+from common.protocol.messages import Digest, Finish, Stop
+
+#: How often an agent may go through all requests again before it must give a new reply.
+_REPLAYS_PER_ROUND = 5
+
+
+class Transcript:
+    """One region's turns, and its deadline. The caller holds the lock."""
+
+    def __init__(self, timeout: float, wait: float) -> None:
+        self._timeout = timeout
+        self._requests: list[bytes] = []
+        self._fingerprints: list[bytes] = []
+        self._calls_left = 0
+        self.deadline = monotonic() + wait  #: when the region counts as lost
+        self.reply: tuple[Message, int] = (), 0  #: the latest, with its size
+        self.run = ""
+        self.stop: Stop | None = None
+        self.gone = False  #: the agent knows that the run is over
+
+    @property
+    def joined(self) -> bool:
+        """Whether it has ever replied."""
+        return bool(self._fingerprints)
+
+    @property
+    def owes_reply(self) -> bool:
+        """Whether the latest request is still open."""
+        return len(self._fingerprints) < len(self._requests)
+
+    def post(self, request: Message) -> int:
+        """Add a request or the `Stop`, and return its size."""
+        frame = encode([request])[0]
+        if isinstance(request, Stop):
+            self.stop = request
+        else:
+            self._requests.append(frame)
+        if isinstance(request, Finish):
+            self.run = request.run
+        self._calls_left = _REPLAYS_PER_ROUND * (len(self._requests) + 1)
+        return len(frame)
+
+    def frame_for(self, turn: int) -> bytes | None:
+        """What an agent that has had so many requests gets next, if that is known yet."""
+        if self.stop is not None and (self.stop.exit_code or turn == len(self._requests)):
+            return encode([self.stop])[0]
+        return self._requests[turn] if turn < len(self._requests) else None
+
+    def hear(self, turn: int, reply: Message | None, size: int) -> bool:
+        """Take a poll. False if its reply is not the one that the region gave before."""
+        known, earliest = len(self._fingerprints), 0 if reply is None else 1
+        if reply is not None and turn == known + 1 and self.owes_reply:
+            self._fingerprints.append(_fingerprint(reply))
+            self.reply = reply, size
+        elif not earliest <= turn <= known:
+            raise ProtocolError("it spoke out of turn")
+        elif reply is not None and _fingerprint(reply) != self._fingerprints[turn - 1]:
+            return False
+        self._renew_deadline()
+        return True
+
+    def _renew_deadline(self) -> None:
+        # An agent that keeps calling, or keeps crashing at one request, must not hold up the rest.
+        if self.owes_reply or self.stop is not None:
+            self._calls_left -= 1
+            if self._calls_left < 0:
+                return
+        if self.joined:
+            self.deadline = monotonic() + self._timeout
+
+
+def _fingerprint(reply: Message) -> bytes:
+    if isinstance(reply, Digest):  # times are all that two runs of an agent differ in
+        reply = reply._replace(phase_seconds=np.empty(0), round_seconds=np.empty(0))
+    return hashlib.sha256(encode([reply])[0]).digest()

@@ -1,0 +1,156 @@
+"""Step (iii): the coupled system, from the condensed exchange or from the full one.
+
+Both take `gap`, the change per contact that would bring each copy to its owner, and return the step
+for each region and its part on the contacts.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from common.arrays import Flags, Floats
+from common.protocol.messages import FullReport, Layout, Report
+from common.protocol.options import Options
+from common.sparse import ConjugateGradients, PartialLU, Pattern, SingularError, superlu
+from coordinator.iteration.consensus import Consensus, spans
+from coordinator.team import Team
+
+
+class CondensedSystem:
+    """Solves [C; A] Δx = −[r̃; Ax − b], which is square and gives the Δx of (16) for any μ.
+
+    The rows of A say Δcopy = gap + Δowner. Putting them into C leaves one pair of unknowns per
+    boundary bus, and a matrix whose rows are the regions' own, one after another.
+    """
+
+    def __init__(
+        self, team: Team, consensus: Consensus, layouts: Sequence[Layout], options: Options
+    ) -> None:
+        self._team, self._consensus = team, consensus
+        self._shapes = [(len(each.boundary_buses), len(each.indices)) for each in layouts]
+        row_ends, contacts, before = [np.zeros(1, np.int32)], [], 0
+        for region, (layout, span) in enumerate(zip(layouts, consensus.spans, strict=True)):
+            rows, entries = self._shapes[region]
+            if not (
+                len(layout.indptr) == rows + 1
+                and layout.indptr[-1] == entries
+                and layout.indices.view(np.uint32).max(initial=0) < max(consensus.counts[region], 1)
+            ):
+                raise team.violation(region, "its pattern is malformed")
+            row_ends.append(layout.indptr[1:] + before)
+            contacts.append(layout.indices + span.start)
+            before += entries
+        indptr, contact = np.concatenate(row_ends), np.concatenate(contacts)
+        if (falls := (indptr[1:] < indptr[:-1]).nonzero()[0]).size:
+            region = int(consensus.region[consensus.originals[falls[0]]])
+            raise team.violation(region, "its pattern is malformed")
+        self._pattern = Pattern(indptr, consensus.unknown.take(contact))
+        self._ties = consensus.is_copy.take(contact).nonzero()[0]  # the entries in copies' columns
+        self._tie_contact = contact[self._ties]
+        # For each of those entries' four numbers, its row and its column as scalars.
+        tie_row = indptr.searchsorted(self._ties, side="right") - 1
+        self._tie_rows = (2 * tie_row[:, None] + (0, 0, 1, 1)).ravel()
+        self._tie_columns = (2 * self._tie_contact[:, None] + (0, 1, 0, 1)).ravel()
+        self._values = np.empty((before, 2, 2))
+        self._solver = (_Iterative if options.linear_solver == "cg" else PartialLU)(self._pattern)
+
+    def solve(
+        self, reports: Sequence[Report], gap: Floats, free: Flags, *, reuse: bool
+    ) -> tuple[list[Floats], Floats]:
+        """See the module. `free` is per contact, for its owner."""
+        for region, (report, (rows, entries)) in enumerate(zip(reports, self._shapes, strict=True)):
+            if len(report.residual) != rows or len(report.matrix) != (0 if reuse else entries):
+                raise self._team.violation(region, "its report does not fit its layout")
+        if not reuse:
+            values = np.concatenate([report.matrix for report in reports], out=self._values)
+            self._tie_blocks = values.take(self._ties, axis=0)
+            values[self._ties] = self._tie_blocks * free.take(self._tie_contact, axis=0)[:, None, :]
+            self._solver.factorize(values)
+            self._follows = free | ~self._consensus.is_copy[:, None]
+        residual = np.concatenate([report.residual for report in reports])
+        gap_terms = self._tie_blocks.ravel() * gap.take(self._tie_columns)
+        residual += np.bincount(self._tie_rows, gap_terms, residual.size).reshape(-1, 2)
+        owners = self._solver.solve(residual).take(self._consensus.unknown, axis=0)
+        step = gap + owners * self._follows
+        return self._consensus.split(step), step
+
+
+class _Iterative:
+    """The normal equations CᵀC Δx = −Cᵀr̃, by conjugate gradients, in the manner of `PartialLU`."""
+
+    def __init__(self, pattern: Pattern) -> None:
+        self._solver = ConjugateGradients(pattern)
+        self._no_damping = np.zeros((pattern.nodes, 2))
+
+    def factorize(self, values: Floats) -> None:
+        self._solver.factorize(values, self._no_damping)
+
+    def solve(self, residual: Floats) -> Floats:
+        return self._solver.solve(residual) if len(residual) else residual
+
+
+class FullSystem:
+    """Solves (H + μAᵀA) Δx = −μAᵀ(Ax − b) − g, equation (16) as the paper writes it."""
+
+    def __init__(
+        self, team: Team, consensus: Consensus, layouts: Sequence[Layout], options: Options
+    ) -> None:
+        self._team, self._consensus, self._mu = team, consensus, options.mu
+        self._nodes = [layout.nodes for layout in layouts]
+
+    def solve(
+        self, reports: Sequence[FullReport], gap: Floats, free: Flags, *, reuse: bool
+    ) -> tuple[list[Floats], Floats]:
+        """See the module. `free` is per contact, for its owner."""
+        from scipy.sparse import block_diag
+
+        sizes = [len(report.gradient) for report in reports]
+        if not reuse:
+            hessian = block_diag([self._hessian(*each) for each in enumerate(reports)])
+            self._sizes, self._spans = sizes, spans(sizes)
+            pairs = zip(self._nodes, self._spans, strict=True)
+            self._node = np.concatenate([nodes + span.start for nodes, span in pairs])
+            self._constraints = self._consensus_matrix(free, 2 * sum(sizes))
+            self._factors = superlu(
+                hessian + self._mu * self._constraints.T @ self._constraints, definite=True
+            )
+        for region, size in enumerate(sizes):
+            if size != self._sizes[region]:
+                raise self._team.violation(region, "its gradient does not fit its Hessian")
+        gradient = np.concatenate([report.gradient for report in reports]).ravel()
+        pull = self._constraints.T @ gap[self._consensus.is_copy].ravel()
+        step = self._factors.solve(self._mu * pull - gradient).reshape(-1, 2)
+        if not np.isfinite(step).all():
+            raise SingularError
+        # The exact solution has no slack. What round-off leaves of it would hide from r(z).
+        copies = self._consensus.is_copy
+        owners = self._node[self._consensus.owner[copies]]
+        step[self._node[copies]] = gap[copies] + step[owners] * free[copies]
+        return [step[span] for span in self._spans], step[self._node]
+
+    def _hessian(self, region: int, report: FullReport) -> Any:
+        from scipy.sparse import csr_array
+
+        pairs, nodes = len(report.gradient), self._nodes[region]
+        try:
+            Pattern(report.indptr, report.indices)
+            if (
+                len(nodes) != self._consensus.counts[region]
+                or ((nodes < 0) | (nodes >= pairs)).any()
+            ):
+                raise ValueError
+            return csr_array((report.hessian, report.indices, report.indptr), (2 * pairs,) * 2)
+        except ValueError:
+            raise self._team.violation(region, "its Hessian is malformed") from None
+
+    def _consensus_matrix(self, free: Flags, size: int) -> Any:
+        """A: a row per value of a copy, with 1 for it and −1 for its owner's if that is free."""
+        from scipy.sparse import csr_array
+
+        copies = self._consensus.is_copy.nonzero()[0]
+        scalars = 2 * self._node[:, None] + np.arange(2)
+        rows = np.arange(2 * len(copies))
+        columns = np.concatenate([scalars[copies], scalars[self._consensus.owner[copies]]]).ravel()
+        values = np.concatenate([np.ones(len(rows)), -1.0 * free[copies].ravel()])
+        return csr_array((values, (np.tile(rows, 2), columns)), (len(rows), size))

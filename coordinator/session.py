@@ -1,0 +1,183 @@
+"""The coordinator's side of the life cycle: open, update, solve.
+
+A single solve, a `Solver`, a batch and a trial are all uses of a `Session`. Call it inside
+`with team`, which is what closes it, or ends one use of it.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from functools import partial
+from time import perf_counter
+from typing import NoReturn
+
+from common.errors import InputError, NotConvergedError, TieflowError
+from common.protocol import messages
+from common.protocol.boundary import Boundary
+from common.protocol.messages import Digest, Finish, Update, Updated
+from common.protocol.options import Options
+from coordinator import islands
+from coordinator.controls import outer_loop
+from coordinator.handshake import Handshake
+from coordinator.iteration.attempts import Attempts, Outcome
+from coordinator.iteration.consensus import Consensus
+from coordinator.iteration.progress import Progress
+from coordinator.iteration.safeguard import Chord
+from coordinator.iteration.starts import STORED
+from coordinator.iteration.steps import Steps
+from coordinator.run import Run, failure
+from coordinator.team import Team
+
+#: A solve that takes more shows that its problem has drifted too far from the factors.
+_ITERATIONS_ON_GOOD_FACTORS = 5
+
+
+class Session:
+    """Opening it checks the ties, has the agents build their networks, and checks the islands."""
+
+    def __init__(
+        self,
+        team: Team,
+        boundary: Boundary,
+        options: Options,
+        watch: Callable[[Progress], None] | None = None,
+    ) -> None:
+        self.team, self.options = team, options
+        hello = messages.Hello(messages.PROTOCOL_VERSION, options.to_json())
+        views = team.ask_all(hello, messages.Introduction)
+        began = perf_counter()  # now that every agent has its tables in memory
+        handshake = Handshake(team, boundary, views)
+        team.send(handshake.requests)
+        self._layouts = layouts = team.receive(messages.Layout)
+        self.consensus = Consensus(team, layouts, handshake.regions)
+        islands.check_islands(team, self.consensus, layouts)
+        self.steps = Steps(team, self.consensus, layouts, options)
+        self._attempts = Attempts(team, self.steps, options, watch)
+        self._updated: list[Updated] = []  # the last replies, if they join the contacts anew
+        self._joined_references: list[list[int]] | None = None  # where there are none of those
+        self._is_first, self._factors_at_hand, self._plausible_base = True, False, True
+        self._seconds = perf_counter() - began
+
+    def update(self, requests: Sequence[Update]) -> bool:
+        """Pose a changed problem. False if that leaves an island without a reference bus."""
+        self.team.send(requests)
+        replies = self.team.receive(Updated)
+        stranded, regrouped, groups, anchored, voltages = zip(*replies, strict=True)
+        self._updated = replies if any(stranded) or any(regrouped) else []
+        if any(stranded) or (
+            any(regrouped) and islands.unanchored_island(self.consensus, groups, anchored).any()
+        ):
+            return False
+        self.steps.start(voltages)
+        return True
+
+    def solve(self, *, controls: bool = True) -> Outcome:
+        """Solve what is posed, from the start that the options name."""
+        began, self._factors_at_hand = perf_counter(), False
+        outcome = self._attempts.from_any_start(self.options.start)
+        if controls:
+            self.apply_controls(outcome)
+        self._seconds += perf_counter() - began
+        return outcome
+
+    def solve_update(
+        self,
+        requests: Callable[[bool], Sequence[Update]],
+        *,
+        follows: bool,
+        same_matrix: bool,
+        local_steps: bool,
+        every_start: bool = False,
+    ) -> Outcome | None:
+        """Update, and solve from a solution nearby. None if there is an island without a reference.
+
+        `requests` takes `Update.follows`. The first try saves on factorizations, and with
+        `same_matrix` even starts on the last solve's. The second is an ordinary solve from the
+        solution that was kept. A third tries flat starts, if that one ends implausibly or, with
+        `every_start`, fails.
+        """
+        began, attempts, tol = perf_counter(), self._attempts, self.options.tol
+        at_hand, self._factors_at_hand = self._factors_at_hand, False
+        if not self.update(requests(follows)):
+            return None
+        guard = Chord(tol, local_steps=local_steps, factorized=same_matrix and at_hand)
+        outcome = self.apply_controls(attempts.quickly(guard), guard)
+        if self.will_do(outcome):
+            # A last iteration that factorized has left the coupled system's factors behind.
+            few = len(outcome.history) <= _ITERATIONS_ON_GOOD_FACTORS
+            self._factors_at_hand = guard.may_reuse and few and not self.options.controls
+        for retry in (attempts.nearby, partial(attempts.from_any_start, STORED)):
+            if self.will_do(outcome) or (
+                outcome.discarded and not (outcome.solution or every_start)
+            ):
+                break
+            self.update(requests(False))
+            discarded = outcome.discarded + len(outcome.history)
+            outcome = self.apply_controls(retry())
+            outcome.discarded = discarded
+        self._seconds += perf_counter() - began
+        return outcome
+
+    def apply_controls(self, outcome: Outcome, like: Chord | None = None) -> Outcome:
+        """Carry on the last solve in the outer loop."""
+        go_on = partial(self._attempts.go_on, like)
+        return outer_loop(self.team, self.options.controls, outcome, go_on)
+
+    def will_do(self, outcome: Outcome) -> bool:
+        """A solution need be no more plausible than the one that it started from."""
+        found = outcome.solution
+        if found is None or (found.unsure and not outcome.discarded):
+            return False
+        return found.plausible or not self._plausible_base
+
+    def keep(self, outcome: Outcome) -> None:
+        """Have updates start from the solution that was just found."""
+        self.team.ask_all(messages.Keep(), messages.Kept)
+        self._plausible_base = bool(outcome.solution and outcome.solution.plausible)
+
+    def finish(
+        self, outcome: Outcome, *, disclose: bool, instead: Callable[[Finish], None] | None = None
+    ) -> Run:
+        """Have the agents work out their results. `disclose` asks for their notes too.
+
+        `instead` takes the request, where the agents are at hand. The run then has no digests.
+        """
+        team, is_first, self._is_first = self.team, self._is_first, False
+        request = Finish(os.urandom(8).hex(), outcome.converged, outcome.closest.iteration)
+        timed = team.rounds[1:] if is_first else []
+        digests = [] if instead else team.ask_all(request, Digest)
+        if instead:
+            instead(request)
+        for region, digest in enumerate(digests):
+            lengths = len(digest.round_seconds), len(digest.phase_seconds)
+            if lengths != (len(timed), len(messages.PHASES)):
+                raise team.violation(region, "its digest is malformed")
+        sent, received = team.bytes_so_far()  # the notes are no part of a solve, and do not count
+        notes = team.ask_all(messages.Disclose(), messages.Notes) if disclose and digests else None
+        seconds, self._seconds = self._seconds, 0.0
+        joined = self.joined_references()
+        return Run(request.run, outcome, digests, notes, joined, timed, received, sent, seconds)
+
+    def joined_references(self) -> list[list[int]]:
+        """The field of `Run`."""
+        if self._updated:
+            return islands.joined_references(self.consensus, self._updated_layouts())
+        if self._joined_references is None:
+            self._joined_references = islands.joined_references(self.consensus, self._layouts)
+        return self._joined_references
+
+    def _updated_layouts(self) -> list[messages.Layout]:
+        pairs = zip(self._layouts, self._updated, strict=True)
+        return [old._replace(group=new.group, anchored=new.anchored) for old, new in pairs]
+
+    def refuse_island(self) -> NoReturn:
+        """After an update that failed: raise, and have the island's own agent name its buses."""
+        islands.check_islands(self.team, self.consensus, self._updated_layouts())
+        region = [reply.stranded for reply in self._updated].index(True)
+        text = f"An island in region {self.team.names[region]} has no reference bus."
+        raise self.team.blame(InputError(text), region)
+
+    def divergence(self, outcome: Outcome) -> TieflowError:
+        """The error for a solve that did not converge. The worst region's agent adds the bus."""
+        region = outcome.closest.worst_region
+        error = NotConvergedError(failure(outcome, self.team.names[region]))
+        return error if outcome.restless_control else self.team.blame(error, region)

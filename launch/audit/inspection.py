@@ -1,0 +1,188 @@
+"""Holds each message that left a region against its ties and the list of what may leave."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from common.protocol.messages import PHASES
+from launch.audit.log import AgentRun, Ends, Record
+from launch.audit.permitted import PERMITTED, REASONS, Field, permitted_fields
+
+#: A bus, by its region's name and its number.
+Place = tuple[str, int]
+#: A report that reuses the last matrix leaves these empty.
+_MAY_BE_EMPTY = ("free", "matrix")
+#: What the checks rest on. Any other field may be absent, as from an earlier release's log.
+_NEEDED = {
+    "Introduction": {"names", "region", "bus"},
+    "Layout": {"boundary_buses", "copy_regions", "copy_buses", "group", "indptr", "indices"},
+}
+
+
+@dataclass
+class Tally:
+    """All messages of one kind, in one direction."""
+
+    count: int = 0
+    size: int = 0
+    values: Counter[str] = field(default_factory=Counter)  #: per field; a text counts as one
+
+
+@dataclass
+class Findings:
+    """What a log shows. It passes if there are no faults."""
+
+    sent: dict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
+    received: dict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
+    buses: set[Place] = field(default_factory=set)  #: all that were named
+    faults: list[tuple[int, str]] = field(default_factory=list)  #: each after its line
+
+
+def audit(agent_runs: Sequence[AgentRun], agreed: Sequence[Ends] | None = None) -> Findings:
+    """Without `agreed`, the ties are those that the agent took from its region file."""
+    findings = Findings()
+    for agent_run in agent_runs:
+        ties = agent_run.ties if agreed is None else agreed
+        inspector = _Inspector(agent_run.region, ties, findings.buses)
+        for record in agent_run.records:
+            tally = (findings.sent if record.sent else findings.received)[record.message]
+            tally.count += 1
+            tally.size += record.size
+            tally.values.update({name: _count(value) for name, value in record.fields.items()})
+            findings.faults += [(record.line, fault) for fault in inspector.faults(record)]
+    return findings
+
+
+def _count(value: Any) -> int:
+    array = _numbers(value)
+    return 1 if array is None else array.size
+
+
+def _numbers(value: Any) -> Any:
+    """A value as an array, or None if it is anything but numbers in rows of equal length."""
+    try:
+        array = np.array(value)
+    except (ValueError, OverflowError):
+        return None
+    return array if array.dtype.kind in "biuf" else None
+
+
+class _Inspector:
+    """Follows one agent process. What it may send depends on what has passed before."""
+
+    def __init__(self, region: str, ties: Sequence[Ends], named: set[Place]) -> None:
+        self._region, self._named = region, named
+        self._ties = [tie for tie in ties if region in tie[::2]]
+        self._ends = {end for tie in self._ties for end in (tie[:2], tie[2:])}
+        self._names = [region]
+        self._sessions: list[Any] = []
+        self._counts = {"ties": len(self._ties), "phases": len(PHASES), "rounds": 0}
+
+    def faults(self, record: Record) -> Iterator[str]:
+        """All that is wrong with the next record."""
+        name, fields = record.message, record.fields
+        if not record.sent:
+            if name == "Welcome":
+                self._sessions.append(fields.get("session"))
+            self._counts["rounds"] += name not in ("Welcome", "Wait", "Hello", "Finish", "Stop")
+        elif name == "FullReport":
+            yield "FullReport is the full exchange, which covers every bus and line of the region"
+        elif name not in PERMITTED:
+            yield f"{name} is not a message that may leave"
+        elif unknown := fields.keys() - permitted_fields(name).keys():
+            yield f"{name} has the unknown field {min(unknown)}"
+        elif missing := _NEEDED.get(name, set()) - fields.keys():
+            yield f"{name} lacks the field {min(missing)}"
+        else:
+            yield from self._contents(name, fields)
+
+    def _contents(self, name: str, fields: dict[str, Any]) -> Iterator[str]:
+        if name == "Layout":
+            self._take_counts(fields)
+        faults = [
+            f"{name}.{key} {fault}"
+            for key, rule in permitted_fields(name).items()
+            if key in fields and (fault := self._field_fault(key, rule, fields[key]))
+        ]
+        yield from faults
+        if not faults and name == "Introduction":
+            yield from self._introduction(fields)
+        if not faults and name == "Layout":
+            yield from self._layout(fields)
+
+    def _take_counts(self, layout: dict[str, Any]) -> None:
+        """`_layout` holds these lists to the ties, and all later sizes follow from them."""
+        boundary, copies, entries, row_ends = (
+            _count(layout[key]) for key in ("boundary_buses", "copy_buses", "indices", "indptr")
+        )
+        contacts = boundary + copies
+        self._counts |= {
+            "boundary": boundary,
+            "copies": copies,
+            "contacts": contacts,
+            "entries": min(entries, boundary * contacts),
+            "row_ends": boundary + 1 if row_ends else 0,
+        }
+
+    def _field_fault(self, key: str, rule: Field, value: Any) -> str | None:
+        if rule.is_text:
+            is_known = isinstance(value, str) and self._is_known_text(key, value)
+            return None if is_known else f"is free text: {str(value)[:200]!r}"
+        array = _numbers(value)
+        if array is None:
+            return "holds something other than numbers"
+        shape = [
+            each if type(each) is int else self._counts.get(str(each), 0) for each in rule.shape
+        ]
+        if list(array.shape) == shape or (value == [] and (0 in shape or key in _MAY_BE_EMPTY)):
+            return None
+        return f"has the shape {list(array.shape)}, where the boundary accounts for {shape}"
+
+    def _is_known_text(self, key: str, text: str) -> bool:
+        if key == "names":
+            try:
+                names = json.loads(text)
+                others = {name for name, _ in self._ends} - {self._region}
+                if names[0] != self._region or sorted(names[1:]) != sorted(others):
+                    return False
+            except (ValueError, TypeError, LookupError, RecursionError):
+                return False
+            self._names = names
+            return True
+        if key == "reason":
+            return REASONS.fullmatch(text) is not None
+        return text in (self._sessions if key == "session" else [self._region])
+
+    def _places(self, regions: Sequence[Any], buses: Sequence[Any]) -> list[Place]:
+        names = dict(enumerate(self._names))
+        pairs = zip(regions, buses, strict=True)
+        return [(names.get(region, f"region number {region}"), bus) for region, bus in pairs]
+
+    def _strangers(self, message: str, places: Sequence[Place]) -> Iterator[str]:
+        self._named.update(places)
+        for name, bus in dict.fromkeys(places):
+            if (name, bus) not in self._ends:
+                yield f"{message} names bus {bus} of {name}, which is not the end of a tie"
+
+    def _introduction(self, fields: dict[str, Any]) -> Iterator[str]:
+        for regions, buses in zip(fields["region"], fields["bus"], strict=True):
+            yield from self._strangers("Introduction", self._places(regions, buses))
+
+    def _layout(self, fields: dict[str, Any]) -> Iterator[str]:
+        own = fields["boundary_buses"]
+        places = self._places([0] * len(own) + fields["copy_regions"], own + fields["copy_buses"])
+        yield from self._strangers("Layout", places)
+        if len(set(places)) < len(places):
+            yield "Layout lists a bus twice"
+        limits = {
+            "group": len(places),
+            "indices": len(places),
+            "indptr": len(fields["indices"]) + 1,
+        }
+        for key, limit in limits.items():
+            if any(value not in range(limit) for value in fields[key]):
+                yield f"Layout.{key} points beyond the ends of the ties"

@@ -1,0 +1,175 @@
+"""The log of all that an agent sends and receives, as JSON lines; see docs/trials.md.
+
+It is made from the bytes on the wire, and spells out each field, so that any tool can read it and
+it stays readable when the messages change.
+"""
+
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from common.errors import InputError, ProtocolError
+from common.files.named_arrays import damaged
+from common.files.storage import write_errors_reported
+from common.files.text import read_text
+from common.protocol.boundary import Boundary
+from common.protocol.codec import decode
+
+LOG_KIND, LOG_VERSION = "tieflow audit log", 1
+_OPENING = json.dumps({"kind": LOG_KIND})[:-1].encode()
+
+#: A tie: from region, from bus, to region, to bus.
+Ends = tuple[str, int, str, int]
+
+
+@dataclass(frozen=True)
+class Record:
+    """One message."""
+
+    line: int
+    sent: bool
+    message: str
+    size: int
+    fields: dict[str, Any]
+
+
+@dataclass
+class AgentRun:
+    """What one agent process logged."""
+
+    region: str
+    ties: list[Ends]
+    records: list[Record] = field(default_factory=list)
+
+
+def tie_ends(ties: Boundary) -> list[Ends]:
+    """Each tie by the names and numbers of its ends."""
+    return [
+        (ties.names[region[0]], bus[0], ties.names[region[1]], bus[1])
+        for region, bus in zip(ties.region.tolist(), ties.bus.tolist(), strict=True)
+    ]
+
+
+class AuditLog:
+    """A `Witness` that adds to a file, so that an agent that restarts keeps its earlier records."""
+
+    def __init__(self, path: Path, ties: Boundary) -> None:
+        self._path = path
+        with write_errors_reported(path):
+            if path.exists() and not path.is_file():
+                raise InputError(f"--audit {path} is a folder or a device. Name a file.")
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = open(  # noqa: SIM115 closed by __exit__
+                path, "ab+", opener=lambda name, flags: os.open(name, flags, 0o600)
+            )
+            self._continue_earlier_log()
+        opening = {"kind": LOG_KIND, "format_version": LOG_VERSION}
+        self._write({**opening, "region": ties.names[0], "ties": tie_ends(ties)})
+
+    def _continue_earlier_log(self) -> None:
+        if not self._file.tell():
+            return
+        self._file.seek(0)
+        if self._file.read(len(_OPENING)) != _OPENING:
+            self._file.close()
+            raise InputError(f"--audit {self._path} exists, and is no audit log. Name another.")
+        self._file.seek(-1, os.SEEK_END)
+        if self._file.read() != b"\n":  # the last agent was killed as it wrote
+            self._file.write(b"\n")
+
+    def __enter__(self) -> "AuditLog":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with write_errors_reported(self._path):
+            self._file.close()
+
+    def sent(self, frame: bytes) -> None:
+        """Record a frame that is about to leave."""
+        self._record("sent", frame)
+
+    def received(self, frame: bytes) -> None:
+        """Record a frame that has arrived."""
+        self._record("received", frame)
+
+    def _record(self, direction: str, frame: bytes) -> None:
+        entries: list[tuple[str, int, dict[str, Any]]]
+        try:
+            pairs: Iterator[tuple[Any, int]] = zip(*decode(frame), strict=True)
+            entries = [(type(each).__name__, size, each._asdict()) for each, size in pairs]
+        except ProtocolError:
+            entries = [("(malformed)", len(frame), {})]
+        for name, size, fields in entries:
+            self._write({"direction": direction, "message": name, "bytes": size, "fields": fields})
+
+    def _write(self, entry: dict[str, Any]) -> None:
+        entry["time"] = datetime.now(UTC).isoformat(timespec="milliseconds")
+        with write_errors_reported(self._path):
+            self._file.write(json.dumps(entry, default=np.ndarray.tolist).encode() + b"\n")
+            self._file.flush()
+
+
+def read_log(path: Path) -> list[AgentRun]:
+    """All of a log. A line that a kill cut short is left out: its message was never sent."""
+    agent_runs: list[AgentRun] = []
+    cut_line = 0
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        if not line.strip():
+            continue
+        entry = _parse(line)
+        if entry.get("kind") == LOG_KIND:
+            agent_runs.append(_agent_run(entry, path, number))
+            cut_line = 0
+        elif not agent_runs:
+            break
+        elif cut_line:
+            raise damaged(str(path), f"line {cut_line} is not a record")
+        elif entry:
+            agent_runs[-1].records.append(_record(entry, path, number))
+        elif line.startswith("{"):
+            cut_line = number
+        else:
+            raise damaged(str(path), f"line {number} is not a record")
+    if not agent_runs:
+        raise InputError(f"{path} is not an audit log. Name the file that agent --audit wrote.")
+    return agent_runs
+
+
+def _parse(line: str) -> dict[str, Any]:
+    try:
+        entry = json.loads(line)
+    except (ValueError, RecursionError):
+        return {}
+    return entry if isinstance(entry, dict) else {}
+
+
+def _agent_run(entry: dict[str, Any], path: Path, line: int) -> AgentRun:
+    match entry:
+        case {"format_version": int(version)} if version > LOG_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and this tieflow reads up to version "
+                f"{LOG_VERSION}. Upgrade tieflow."
+            )
+        case {"format_version": int(), "region": str(region), "ties": list(ties)} if all(
+            type(tie) is list and list(map(type, tie)) == [str, int, str, int] for tie in ties
+        ):
+            return AgentRun(region, [tuple(tie) for tie in ties])
+    raise damaged(str(path), f"line {line} lacks the version, the region or its ties")
+
+
+def _record(entry: dict[str, Any], path: Path, line: int) -> Record:
+    match entry:
+        case {
+            "direction": "sent" | "received" as direction,
+            "message": str(message),
+            "bytes": int(size),
+            "fields": dict(fields),
+        }:
+            return Record(line, direction == "sent", message, size, fields)
+    raise damaged(str(path), f"line {line} is not a record")

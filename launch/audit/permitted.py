@@ -1,0 +1,127 @@
+"""What may leave a region: every field of every message, with its shape, and every sentence.
+
+This list is kept apart from the messages on purpose. A field that is added to them fails the audit
+until somebody has judged it, and put it here and in docs/privacy.md.
+"""
+
+import re
+from dataclasses import fields
+from typing import NamedTuple
+
+from common.protocol.options import Options, flag
+
+
+class Field(NamedTuple):
+    """`shape` has numbers, and names of counts that the agreed ties decide."""
+
+    meaning: str
+    shape: tuple[int | str, ...] = ()
+    is_text: bool = False  #: a text has a check of its own in `launch.audit.inspection`
+
+
+_SESSION = Field("the coordinator's own mark", is_text=True)
+
+PERMITTED: dict[str, dict[str, Field]] = {
+    "Knock": {"region": Field("the region's name", is_text=True)},
+    "Poll": {"session": _SESSION, "turn": Field("requests received")},
+    "Leave": {"session": _SESSION},
+    "Introduction": {
+        "version": Field("of the protocol"),
+        "names": Field("the region and its neighbours", is_text=True),
+        "base_mva": Field("of the ties"),
+        "region": Field("the ties' regions", ("ties", 2)),
+        "bus": Field("the ties' buses", ("ties", 2)),
+        "parameters": Field("the ties' r, x, b, ratio and angle", ("ties", 5)),
+        "closed": Field("the ties' status", ("ties",)),
+        "rate_mva": Field("the ties' ratings", ("ties",)),
+        "live": Field("whether a tie's near end is in service", ("ties",)),
+    },
+    "Layout": {
+        "boundary_buses": Field("own ends of ties", ("boundary",)),
+        "copy_regions": Field("far ends of ties", ("copies",)),
+        "copy_buses": Field("far ends of ties", ("copies",)),
+        "group": Field("which tie ends the region connects", ("contacts",)),
+        "anchored": Field("which of them reach a reference bus", ("contacts",)),
+        "idle_reference": Field("or a bus of type 3 without a generator", ("contacts",)),
+        "live": Field("whole region: a bus is in service"),
+        "voltages": Field("start values at tie ends", ("contacts", 2)),
+        "indptr": Field("pattern of the condensed matrix", ("row_ends",)),
+        "indices": Field("pattern of the condensed matrix", ("entries",)),
+        "nodes": Field("empty but in the full exchange", (0,)),
+    },
+    "Report": {
+        "mismatch": Field("whole region: largest power mismatch"),
+        "dual": Field("whole region: largest local step"),
+        "objective": Field("whole region: sum of squared mismatches"),
+        "deviation": Field("0 in a trial"),
+        "voltages": Field("at tie ends", ("contacts", 2)),
+        "free": Field("bus types at tie ends", ("contacts", 2)),
+        "matrix": Field("Jacobian, condensed onto tie ends", ("entries", 2, 2)),
+        "residual": Field("mismatch, condensed onto boundary buses", ("boundary", 2)),
+    },
+    "Breakdown": {},
+    "Settled": {
+        "collapsed": Field("whole region: a voltage is below 0.5 p.u."),
+        "strained": Field("whole region: a voltage or an angle is implausibly large"),
+        "near_peak": Field("whole region: a line is near the most that it can deliver"),
+        "unsolved": Field("whole region: a mismatch is more than rounding error"),
+    },
+    "Adjusted": {"changed": Field("whole region: a control has acted")},
+    "Restarted": {"voltages": Field("start values at tie ends", ("contacts", 2))},
+    "Digest": {
+        "buses": Field("whole region: count"),
+        "dimension": Field("whole region: count of variables"),
+        "vm_min": Field("whole region: lowest voltage"),
+        "vm_max": Field("whole region: highest voltage"),
+        "loss_mw": Field("whole region: losses"),
+        "export_mw": Field("sum over the ties"),
+        "export_mvar": Field("sum over the ties"),
+        "voltage_violations": Field("whole region: count"),
+        "reactive_violations": Field("whole region: count"),
+        "active_violations": Field("whole region: count"),
+        "overloads": Field("whole region: count"),
+        "limited_buses": Field("whole region: count"),
+        "dc_lines": Field("whole region: count"),
+        "reference_buses": Field("whole region: count"),
+        "reference_p_mw": Field("sum over the reference buses"),
+        "reference_q_mvar": Field("sum over the reference buses"),
+        "reference_violations": Field("whole region: count"),
+        "joined_references": Field("whole region: count"),
+        "set_point_conflicts": Field("whole region: count"),
+        "phase_seconds": Field("processor time", ("phases",)),
+        "round_seconds": Field("processor time", ("rounds",)),
+    },
+    "Failed": {
+        "exit_code": Field("the kind of failure"),
+        "reason": Field("one of a few fixed sentences", is_text=True),
+    },
+}
+
+#: What the logs of earlier releases have besides.
+_RETIRED = {"Settled": {"limited": Field("whole region: a reactive limit was met")}}
+
+
+def permitted_fields(message: str) -> dict[str, Field]:
+    """Those of any release."""
+    return PERMITTED.get(message, {}) | _RETIRED.get(message, {})
+
+
+_FLAG = "|".join(flag(each.name) for each in fields(Options))
+_VALUE = r"(?:[A-Za-z-]{1,20}|[\d.e+-]{1,24})"
+#: The reasons that an agent gives. Their only numbers are versions and the values of options.
+REASONS = re.compile(
+    "|".join(
+        (
+            r"It met an internal error\.",
+            r"Its input or its output folder has a fault, which its own message names\.",
+            r"The coordinator broke the protocol: [A-Za-z ,]{1,80}\.",
+            r"The coordinator speaks protocol version -?\d+ and this agent version \d+\. "
+            r"Install the same release of tieflow on both\.",
+            rf"(?:(?:{_FLAG}) is {_VALUE} for the coordinator and {_VALUE} for the agent\. )"
+            rf"{{1,{len(fields(Options))}}}"
+            r"Give both the same\.",
+            r"The coordinator asks for the full exchange, which reveals the region's grid\. "
+            r"Its operator must allow that, by giving the agent --exchange full too\.",
+        )
+    )
+)

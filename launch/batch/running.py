@@ -1,0 +1,38 @@
+"""One rank's share of a batch."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from common.errors import TieflowError
+from launch.batch.dispatch import Dispatcher, Worker
+from launch.batch.hosting import host_agents
+from launch.batch.job import Batch
+from launch.batch.leading import lead_batch, lead_group, show
+from launch.ranks.meeting import meet
+from launch.ranks.role import Lead
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+def run_batch(source: Callable[[], Batch], comm: "Intracomm | None") -> None:
+    """Whatever fails, and in whichever group, all ranks raise. On one it is not `relayed`."""
+    with meet(source, comm, host_agents) as role:
+        end: Dispatcher | Worker
+        work: Callable[[Lead], dict[str, Any] | None]
+        if role.everyone and role.rank:
+            end = Worker(role.everyone)
+            work = partial(lead_group, role.job, end)
+        else:
+            end = Dispatcher(role.everyone, role.lead.groups if role.lead else ())
+            work = partial(lead_batch, role.job, end)
+        failure = None
+        try:
+            if summary := role.run(work):
+                show(role.job, summary)
+        except TieflowError as error:
+            if error.needs_abort or role.everyone is None:
+                raise
+            failure = error
+        end.close(failure)

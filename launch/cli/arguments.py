@@ -1,0 +1,71 @@
+"""The command-line flags that several commands share."""
+
+import argparse
+from dataclasses import fields
+from typing import Any
+
+from common.protocol.options import CHOICES, Options, flag
+from launch.job import DEFAULT_TIMEOUT
+
+_HELP = {
+    "algorithm": "the paper's Algorithm 2, its Algorithm 1, or Newton-Raphson on the merged grid",
+    "model": "two variables per bus, or four",
+    "exchange": "send sensitivities condensed onto the boundary, or whole, which reveals the grid",
+    "local_step": "equation (14), a Newton step with the copies held, or none",
+    "linear_solver": "sparse factorization, or the paper's conjugate gradients",
+    "start": "the file's voltages, or none",
+    "q_limits": "enforce the generators' reactive limits",
+    "rho": "weight of the distance from z in the local step",
+    "mu": "weight of consensus in the coupled step",
+    "sigma": "Algorithm 1's scaling of angles and magnitudes against powers",
+    "tol": "tolerance of the mismatch and both residuals, in p.u.",
+    "max_iterations": "for each start, and each set of reactive limits",
+}
+
+
+def add_grid(parser: argparse.ArgumentParser) -> None:
+    """GRID and --regions."""
+    parser.add_argument(
+        "grid",
+        metavar="GRID",
+        help="a built-in study (mesh-53, mesh-418, mesh-2708, mesh-4662, mesh-10224), a study "
+        "file, a split folder, a MATPOWER file, or the name of a MATPOWER case",
+    )
+    parser.add_argument(
+        "--regions",
+        help="how to split a case: area, zone, a count, or a CSV with columns bus,region "
+        "(default: by area, and a case with one area to suit the ranks)",
+    )
+
+
+def add_options(parser: argparse.ArgumentParser, defaults: dict[str, Any] | None = None) -> None:
+    """A flag for each field of `Options`. One that is not given stays out of the namespace.
+
+    `defaults` are those that the command has in place of the usual ones, for the help to show.
+    """
+    group = parser.add_argument_group("solver options")
+    for field in fields(Options):
+        text = _HELP[field.name]
+        kind: dict[str, Any] = {"action": "store_true"}
+        if field.type is not bool:
+            text += f" (default: {(defaults or {}).get(field.name, field.default)})"
+            kind = (
+                {"choices": CHOICES[field.name]} if field.name in CHOICES else {"type": field.type}
+            )
+        group.add_argument(flag(field.name), default=argparse.SUPPRESS, help=text, **kind)
+
+
+def given_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The options that the user has set."""
+    return {name: value for name, value in vars(arguments).items() if name in _HELP}
+
+
+def add_timeout(parser: argparse.ArgumentParser) -> None:
+    """--timeout."""
+    parser.add_argument(
+        "--timeout",
+        type=float,
+        default=DEFAULT_TIMEOUT,
+        metavar="SECONDS",
+        help="give up on a party that stays silent this long (default: %(default)g)",
+    )

@@ -1,0 +1,61 @@
+"""Take part in a trial with one region: dial the coordinator over mutual TLS.
+
+The coordinator's solver options hold. One that is given here is a condition: the agent refuses a
+run with another value. It refuses the full exchange unless it is given --exchange full.
+"""
+
+import argparse
+from pathlib import Path
+
+from agents.model import BusType
+from agents.results.notes import RegionNotes
+from common.errors import printable
+from common.files.storage import region_path
+from launch.cli.trial_arguments import add_terms, given_terms
+from launch.output.console import reference_line, violation_lines, warn
+from launch.output.tables import all_violations
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument(
+        "region", type=Path, metavar="REGION_FILE", help="from prepare region, or from split"
+    )
+    parser.add_argument(
+        "--connect", required=True, metavar="HOST:PORT", help="where the coordinator listens"
+    )
+    parser.add_argument(
+        "--coordinator-name",
+        metavar="NAME",
+        help="the DNS name in the coordinator's certificate, if tieflow certify did not make it",
+    )
+    parser.add_argument(
+        "--audit", type=Path, metavar="LOG", help="add every message sent and received to this file"
+    )
+    add_terms(parser, results="the region's result", awaited="the coordinator")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Serve one power flow."""
+    from common.transport.tls.address import parse_address
+    from launch.trial.joining import join_trial
+
+    result = join_trial(
+        arguments.region,
+        parse_address(arguments.connect, "--connect"),
+        given_terms(arguments, arguments.region),
+        arguments.coordinator_name,
+        arguments.audit,
+    )
+    name, vm = result.region.name, result.bus.vm[result.bus.type != BusType.ISOLATED]
+    lines = [f"Converged in {len(result.mismatch)} iterations."]
+    if len(vm):
+        lines.append(f"Region {name} has voltages from {vm.min():.4f} to {vm.max():.4f} p.u.")
+    notes = RegionNotes(result)
+    lines += [f"Its reference gives {reference_line(*each)}." for each in notes.references]
+    lines += [f"Violation: {line}" for line in violation_lines(all_violations([result]))]
+    if arguments.out is not None:
+        lines.append(f"Wrote {region_path(arguments.out, name)}.")
+    print(printable("\n".join(lines)))
+    for warning in notes.warnings():
+        warn(warning)

@@ -1,0 +1,31 @@
+"""Write a grid as a boundary file and one file per region."""
+
+import argparse
+from pathlib import Path
+
+from common.errors import printable
+from common.wording import counted
+from launch.grids import open_grid
+from launch.grids.folder import check_split_target, write_split_folder
+from launch.output.console import warn
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("grid", metavar="GRID", help="a case file, a case name or a study")
+    parser.add_argument(
+        "--regions", help="area (default), zone, a count, or a CSV file with columns bus,region"
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder to write")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier split")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Split the grid."""
+    check_split_target(arguments.out, arguments.overwrite)
+    grid = open_grid(arguments.grid, arguments.regions)
+    write_split_folder(grid, arguments.out, arguments.overwrite)
+    for warning in grid.warnings:
+        warn(warning)
+    counts = counted(len(grid.sizes), "region"), counted(len(grid.boundary), "tie")
+    print(printable(f"Wrote {arguments.out}: {', '.join(counts)}."))

@@ -1,0 +1,1 @@
+"""Results for people and programs: the console, tables, the summary, and the folder."""

@@ -1,0 +1,194 @@
+"""What a run prints: a line per iteration and a summary for an engineer, or JSON alone."""
+
+import json
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+from agents.region import Region
+from agents.results.exposure import exposure_warning
+from agents.results.limits import Violation, worst
+from agents.results.notes import WORST, RegionNotes
+from agents.results.region_result import RegionResult
+from common.errors import printable
+from common.wording import counted, data_size
+from coordinator.iteration import starts
+from coordinator.iteration.progress import Progress
+from launch.grids import Grid
+
+_STARTS = {
+    starts.FLAT: "a flat start",
+    starts.ANGLES: "a flat start without decoupled iterations",
+    starts.LEVEL: "a flat start without phase shifts",
+    starts.KEPT: "the best solution so far",
+}
+_REFERENCES_SHOWN = 10
+
+
+def _say(text: str) -> None:
+    sys.stdout.write(printable(text) + "\n")
+    sys.stdout.flush()
+
+
+def warn(text: str) -> None:
+    """Print a warning to standard error."""
+    sys.stderr.write(f"Warning: {printable(text)}\n")
+    sys.stderr.flush()
+
+
+def reference_line(bus: int | None, p_mw: float, q_mvar: float) -> str:
+    """What the generators at a reference bus give."""
+    return f"{p_mw:z,.3f} MW and {q_mvar:z,.3f} MVAr" + f" at bus {bus}" * (bus is not None)
+
+
+def warn_of_exposure(region: Region) -> None:
+    """Tell an operator if the boundary gives its region away."""
+    if warning := exposure_warning(region):
+        warn(warning)
+
+
+def violation_lines(violations: Iterable[Violation], count: int = WORST) -> list[str]:
+    """The worst few of each unit, a line each."""
+    lines = []
+    for each in worst(violations, count):
+        digits = 4 if each.unit == "p.u." else 1 if abs(each.value - each.limit) >= 1 else 5
+        side = "above" if each.value > each.limit else "below"
+        lines.append(
+            f"{each.place} in {each.region}: {each.value:z,.{digits}f} {each.unit}, "
+            f"{side} {each.limit:z,.6g}"
+        )
+    return lines
+
+
+class Observer:
+    """Sees a run as it happens, mostly on the coordinator's rank. This one looks away."""
+
+    def iterated(self, progress: Progress) -> None:
+        """An iteration is done."""
+
+    def summarized(self, summary: dict[str, Any]) -> None:
+        """The run is over, converged or not."""
+
+    def noted(self, result: RegionResult) -> None:
+        """On an agent's rank: the summary lacks the notes on this result."""
+
+
+class _Console(Observer):
+    def noted(self, result: RegionResult) -> None:
+        """Name what the summary only counts, on standard error."""
+        notes = RegionNotes(result)
+        for line in violation_lines(notes.violations, 1):
+            sys.stderr.write(f"Violation: {printable(line)}\n")
+        for warning in notes.warnings():
+            warn(warning)
+
+
+class JsonConsole(_Console):
+    """Standard output is the summary alone."""
+
+    def summarized(self, summary: dict[str, Any]) -> None:
+        """Print it as one object, and its warnings to standard error."""
+        print(json.dumps(summary, allow_nan=False), flush=True)
+        for warning in summary["warnings"]:
+            warn(warning)
+
+
+class TextConsole(_Console):
+    """Prints for a person."""
+
+    _last: Progress | None = None
+
+    def opened(self, grid: Grid, ranks: int) -> None:
+        """Say what is being solved, once the regions and ties are known."""
+        counts = (len(grid.sizes), "region"), (len(grid.boundary), "tie"), (ranks, "rank")
+        _say(f"{grid.name}: {', '.join(counted(*each) for each in counts)}")
+
+    def iterated(self, progress: Progress) -> None:
+        """Print the iteration's line."""
+        if progress.iteration == 1:
+            _say("\niteration   mismatch     primal       dual")
+        last, self._last, note = self._last or progress, progress, ""
+        if progress.start != last.start:
+            note = f"   from {_STARTS.get(progress.start, 'there')}"
+        elif last.local_steps and not progress.local_steps:
+            note = "   from the start again, without local steps"
+        measures = (progress.mismatch, progress.primal, progress.dual)
+        _say(f"{progress.iteration:9}" + "".join(f"{each:11.2e}" for each in measures) + note)
+
+    def summarized(self, summary: dict[str, Any]) -> None:
+        """Print the summary. The error tells of a run that did not converge."""
+        if summary["converged"]:
+            _say(
+                "\n".join(
+                    [
+                        "",
+                        *_overview(summary),
+                        *_worst(summary),
+                        "",
+                        *_regions(summary["per_region"]),
+                    ]
+                )
+            )
+        for warning in summary["warnings"]:
+            _say(f"\nWarning: {warning}")
+
+
+def overview(summary: dict[str, Any]) -> str:
+    """A few lines on a converged run, whatever the size of its grid."""
+    lines = [f"{summary['grid']}: {counted(summary['regions'], 'region')}", *_overview(summary)]
+    if warnings := summary["warnings"]:
+        lines.append(f"  {'Warnings':12}{len(warnings):,}, in summary['warnings']")
+    return printable("\n".join(lines))
+
+
+def _worst(summary: dict[str, Any]) -> list[str]:
+    lines = violation_lines(Violation(**each) for each in summary["worst_violations"])
+    heading = "The worst violations (export and report list all):"
+    return ["", heading, *(f"  {line}" for line in lines)] if lines else []
+
+
+def _overview(summary: dict[str, Any]) -> list[str]:
+    violations = (
+        counted(summary["voltage_violations"], "bus voltage"),
+        counted(summary["overloads"], "branch rating"),
+        counted(summary["reactive_violations"], "reactive limit"),
+        counted(summary["active_violations"], "active limit"),
+    )
+    rows = {
+        "Size": f"{counted(summary['buses'], 'bus', 'es')}, dimension {summary['dimension']:,}",
+        "Voltage": f"{summary['vm_min']:.4f} to {summary['vm_max']:.4f} p.u.",
+        "Losses": f"{summary['loss_mw']:,.3f} MW",
+        "Reference": f"\n{'':14}".join(_references(summary["references"])),
+        "Violations": ", ".join(violations),
+        "Time": f"{1e3 * summary['seconds']['solve']:,.1f} ms to solve",
+        "Sent": f"{data_size(summary['bytes_to_coordinator'])} to the coordinator, "
+        f"{data_size(summary['bytes_to_agents'])} to the agents",
+    }
+    if summary["options"]["q_limits"]:
+        rows["Q limits"] = f"{counted(summary['limited_buses'], 'PV bus', 'es')} turned PQ"
+    return [
+        f"Converged in {counted(summary['iterations'], 'iteration')}, "
+        f"to a mismatch of {summary['max_mismatch']:.1e} p.u.",
+        *(f"  {label:12}{text}" for label, text in rows.items()),
+    ]
+
+
+def _references(references: list[dict[str, Any]]) -> list[str]:
+    lines = [
+        f"{reference_line(each['bus'], each['p_mw'], each['q_mvar'])} in {each['region']}"
+        for each in references[:_REFERENCES_SHOWN]
+    ]
+    more = len(references) - len(lines)
+    return lines + [f"and {more:,} more"] * (more > 0)
+
+
+def _regions(regions: list[dict[str, Any]]) -> list[str]:
+    width = min(max(len("region"), *(len(region["name"]) for region in regions)), 30)
+    return [
+        f"{'region':{width}}    buses   vm min   vm max   losses MW   net export MW",
+        *(
+            f"{each['name']:{width}}{each['buses']:9,}{each['vm_min']:9.4f}{each['vm_max']:9.4f}"
+            f"{each['loss_mw']:12,.2f}{each['export_mw']:16,.2f}"
+            for each in regions
+        ),
+    ]

@@ -1,0 +1,167 @@
+"""The contents of summary.json, from what the coordinator knows. docs/commands.md lists them."""
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from agents.results.limits import Violation, worst
+from agents.results.notes import WORST
+from common.protocol.messages import PHASES
+from common.protocol.options import Options
+from coordinator.iteration.progress import Progress
+from coordinator.run import Run
+from launch.grids import Grid
+from launch.output.warnings import all_warnings
+
+SUMMARY_VERSION = 1
+
+#: The fields of a `Digest` that add up over the regions.
+_TOTALS = (
+    "buses",
+    "dimension",
+    "loss_mw",
+    "voltage_violations",
+    "reactive_violations",
+    "active_violations",
+    "overloads",
+    "limited_buses",
+    "dc_lines",
+    "reference_p_mw",
+    "reference_q_mvar",
+    "reference_violations",
+)
+
+
+def summarize(
+    grid: Grid,
+    options: Options,
+    run: Run,
+    ranks: Sequence[int],
+    *,
+    deviation: bool,
+) -> dict[str, Any]:
+    """`ranks` has the rank of each region's agent. Numbers that are not finite become None."""
+    outcome, digests, names = run.outcome, run.digests, grid.boundary.names
+    solution = outcome.solution
+    named = [Violation(*row) for each in run.notes or () for row in json.loads(each.violations)]
+    live = [digest for digest in digests if digest.buses]
+    summary: dict[str, Any] = {
+        "format_version": SUMMARY_VERSION,
+        "run": run.id,
+        "grid": grid.name,
+        "options": vars(options),
+        "converged": outcome.converged,
+        "iterations": len(outcome.history),
+        "max_mismatch": _finite(outcome.closest.mismatch),
+        "worst_region": names[outcome.closest.worst_region],
+        "fell_back": outcome.fell_back,
+        "start": outcome.start,
+        "low_voltage": bool(solution and solution.collapsed),
+        "implausible": bool(solution and not solution.plausible),
+        "at_rounding_limit": bool(solution and solution.at_rounding_limit),
+        "regions": len(names),
+        "ties": len(grid.boundary),
+        **{key: _finite(sum(getattr(digest, key) for digest in digests)) for key in _TOTALS},
+        "vm_min": _finite(min((digest.vm_min for digest in live), default=0.0)),
+        "vm_max": _finite(max((digest.vm_max for digest in live), default=0.0)),
+        "references": list(_references(run, names)),
+        "worst_violations": [each._asdict() for each in worst(named, WORST)],
+        "bytes_to_coordinator": sum(run.bytes_to_coordinator),
+        "bytes_to_agents": sum(run.bytes_to_agents),
+        "seconds": _seconds(run),
+        "history": [_iteration(progress, deviation=deviation) for progress in outcome.history],
+        "per_region": [
+            _region(run, number, names[number], rank) for number, rank in enumerate(ranks)
+        ],
+        "rounds": [
+            {**vars(each), "agent_seconds": [float(one.round_seconds[number]) for one in digests]}
+            for number, each in enumerate(run.rounds)
+        ],
+    }
+    summary["per_rank"] = _per_rank(summary)
+    summary["warnings"] = [*grid.warnings, *all_warnings(run, names, options)]
+    return summary
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _references(run: Run, names: Sequence[str]) -> Iterator[dict[str, Any]]:
+    """The output at each reference bus, or its sum where a region keeps its buses to itself."""
+    for number, (name, digest) in enumerate(zip(names, run.digests, strict=True)):
+        rows = [(None, digest.reference_p_mw, digest.reference_q_mvar)] * (
+            digest.reference_buses > 0
+        )
+        for bus, p_mw, q_mvar in run.notes[number].references.tolist() if run.notes else rows:
+            yield {
+                "region": name,
+                "bus": None if bus is None else int(bus),
+                "p_mw": _finite(p_mw),
+                "q_mvar": _finite(q_mvar),
+            }
+
+
+def _iteration(progress: Progress, *, deviation: bool) -> dict[str, Any]:
+    return {
+        "iteration": progress.iteration,
+        "local_steps": progress.local_steps,
+        "start": progress.start,
+        "mismatch": _finite(progress.mismatch),
+        "primal_residual": _finite(progress.primal),
+        "dual_residual": _finite(progress.dual),
+        "solution_gap": _finite(progress.objective),
+        "deviation": _finite(progress.deviation) if deviation else None,
+    }
+
+
+def _seconds(run: Run) -> dict[str, float]:
+    """With one core per region and free messages, a round lasts as long as its slowest party."""
+    before = np.array([each.seconds_before for each in run.rounds])
+    during = np.array([each.seconds_during for each in run.rounds])
+    agents = np.array([digest.round_seconds for digest in run.digests])
+    return {
+        "solve": run.seconds_solve,
+        "coordinator": float(before.sum() + during.sum()),
+        "agents": float(agents.sum()),
+        "critical_path": float(before.sum() + np.maximum(during, agents.max(axis=0)).sum()),
+    }
+
+
+def _region(run: Run, number: int, name: str, rank: int) -> dict[str, Any]:
+    totals = run.digests[number]._asdict()
+    phases = dict(zip(PHASES, totals.pop("phase_seconds").tolist(), strict=True))
+    del totals["round_seconds"]
+    return {
+        "name": name,
+        "rank": rank,
+        **{key: _finite(value) for key, value in totals.items()},
+        "bytes_to_coordinator": run.bytes_to_coordinator[number],
+        "bytes_to_agent": run.bytes_to_agents[number],
+        "seconds": phases,
+    }
+
+
+def _per_rank(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    ranks: dict[int, dict[str, Any]] = {
+        rank: {
+            "rank": rank,
+            "regions": [],
+            "seconds": dict.fromkeys((*PHASES, "coordinator"), 0.0),
+            "bytes_sent": 0,
+        }
+        for rank in sorted({0, *(region["rank"] for region in summary["per_region"])})
+    }
+    rank = ranks[0]
+    rank["seconds"]["coordinator"] = summary["seconds"]["coordinator"]
+    rank["bytes_sent"] = summary["bytes_to_agents"]
+    for region in summary["per_region"]:
+        rank = ranks[region["rank"]]
+        rank["regions"].append(region["name"])
+        rank["bytes_sent"] += region["bytes_to_coordinator"]
+        for phase, seconds in region["seconds"].items():
+            rank["seconds"][phase] += seconds
+    return list(ranks.values())

@@ -1,0 +1,75 @@
+"""What a user should know of a run besides its figures, from what the coordinator knows."""
+
+import json
+from collections.abc import Iterator, Sequence
+
+from common.protocol.messages import HIGHEST_VM, LOWEST_VM
+from common.protocol.options import Options
+from common.wording import listed
+from coordinator.iteration.starts import STORED
+from coordinator.run import Run
+
+#: For a region that keeps its bus numbers to itself: a count of its `Digest`, and what that means.
+_UNNAMED = {
+    "reference_violations": "generators at a reference bus that are beyond their P or Q limits",
+    "joined_references": "islands with several reference buses",
+    "set_point_conflicts": "buses whose generators have different voltage set points",
+}
+_NO_OPERATING_POINT = (
+    "this solves the equations, but is hardly an operating point, and no start gave a better "
+    "solution. Check the loads, the impedances and the transformers' phase shifts."
+)
+
+
+def all_warnings(run: Run, names: Sequence[str], options: Options) -> list[str]:
+    """Those on the run as a whole, and then those on each region."""
+    warnings = list(run_warnings(run, names, options))
+    if dc_lines := sum(digest.dc_lines for digest in run.digests):
+        warnings.append(
+            f"The grid has DC lines ({dc_lines}) in service, which are left out, as in MATPOWER by "
+            "default. A case file turns them on with mpc = toggle_dcline(mpc, 'on')."
+        )
+    if run.notes is not None:
+        return warnings + [text for notes in run.notes for text in json.loads(notes.warnings)]
+    return warnings + [
+        f"Region {name} has {meaning} ({count:,}). Its agent knows which."
+        for name, digest in zip(names, run.digests, strict=True)
+        for key, meaning in _UNNAMED.items()
+        if (count := getattr(digest, key))
+    ]
+
+
+def run_warnings(run: Run, names: Sequence[str], options: Options) -> Iterator[str]:
+    """Those that concern every operator. They give no region's figures."""
+    outcome = run.outcome
+    if outcome.solution and outcome.solution.collapsed:
+        yield f"A voltage is implausibly low, under {LOWEST_VM} p.u.: {_NO_OPERATING_POINT}"
+    elif outcome.solution and outcome.solution.strained:
+        yield (
+            f"The angle across a branch is implausibly large, or a voltage is above {HIGHEST_VM} "
+            f"p.u.: {_NO_OPERATING_POINT}"
+        )
+    if options.start == STORED != outcome.start:
+        yield (
+            "The stored voltages lead to no plausible solution, so this one is from a flat start. "
+            "--start flat goes there at once."
+        )
+    if outcome.solution and outcome.solution.at_rounding_limit:
+        yield (
+            f"The mismatch of {outcome.closest.mismatch:.1e} p.u. is above --tol {options.tol:g}, "
+            "but as small as rounding allows. The smaller a branch's impedance, the larger that is."
+        )
+    for regions in run.joined_references:
+        places = listed([_with_references(run, region, names[region]) for region in regions])
+        yield (
+            f"Ties join several reference buses in one island, in region{'s' * (len(regions) > 1)} "
+            f"{places}. Their fixed angles set the flow between them. Unless that is meant, keep "
+            "one: give --slack or slack = true to one region, or make the other buses type 2."
+        )
+
+
+def _with_references(run: Run, region: int, name: str) -> str:
+    if run.notes is None:
+        return name
+    buses = [f"{bus:.0f}" for bus in run.notes[region].references[:, 0]]
+    return f"{name} (bus{'es' * (len(buses) > 1)} {listed(buses)})"

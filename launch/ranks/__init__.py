@@ -1,0 +1,1 @@
+"""Which process does what, and how the processes reach each other."""
