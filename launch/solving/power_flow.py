@@ -53,7 +53,7 @@ class PowerFlow:
         assert self._updates is not None
         if self._job.deviation:
             raise InputError("deviation=True cannot go with updates: its x* is that of the case.")
-        self._updates.apply(values, self._role.from_all_ranks)
+        self._updates.apply(values, self._role.from_all_ranks if self._role.everyone else None)
         self._as_read = False
 
     def solve(self) -> Result:

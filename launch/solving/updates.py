@@ -41,8 +41,13 @@ class Updates:
         same, self._same_statuses = self._same_statuses, True
         return same
 
-    def apply(self, given: Mapping[str, Any] | None, gather: Callable[[Any], list[Any]]) -> None:
-        """All of a call takes effect on all ranks, or none of it on any. None undoes all calls."""
+    def apply(
+        self, given: Mapping[str, Any] | None, gather: Callable[[Any], list[Any]] | None
+    ) -> None:
+        """All of a call takes effect on all ranks, or none of it on any. None undoes all calls.
+
+        `gather` gives each rank's value to all, where there are several.
+        """
         call, fault = UpdateCall([], []), ""
         changes, claims = [NO_CHANGE] * len(self._agents), list[list[int]]()
         try:
@@ -50,7 +55,8 @@ class Updates:
                 changes, claims = self._changed(call := read_call(given))
         except InputError as error:
             fault = str(error)
-        calls, faults, all_claims = zip(*gather([call.fingerprint(), fault, claims]), strict=True)
+        ranks = gather([call.fingerprint(), fault, claims]) if gather else [["", fault, claims]]
+        calls, faults, all_claims = zip(*ranks, strict=True)
         if len(set(calls)) > 1 and not any(faults):
             faults = ("the ranks were given different arguments. Give all the same.",)
         if fault := max(faults) or _unclaimed(call, all_claims):
