@@ -297,3 +297,11 @@ def test_an_agent_refuses_a_wrong_answer(files, monkeypatch, fault):
     monkeypatch.setattr(TlsAgentLinks, "_handle", lambda *_: next(answers, stop))
     with listening(files.keys()) as address, pytest.raises(PeerLostError, match=cause):
         files.join(address, "south").result(PATIENCE)
+
+
+def test_a_call_that_ends_without_a_frame_does_not_end_the_run(files, hub):
+    address, run = hub()
+    line = files.line(address, "south")
+    with line._open() as channel:
+        channel.stream_unary(f"/{frames.SERVICE}/{frames.METHOD}")(iter(()), timeout=PATIENCE)
+    finish(run, files.join_all(address))

@@ -157,7 +157,9 @@ class TlsAgentLinks:
         if name is None:
             self._turn_away(context, _NOT_ADMITTED)
         assert name is not None
-        frame = next(stream, b"")
+        # A call that is cut off, or refused for its size, may end without a frame. It said nothing.
+        if (frame := next(stream, None)) is None:
+            return _WAIT
         try:
             messages, sizes = frames.unpack(frame)
             frames.screen(messages, frames.MAX_MAGNITUDE)
