@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(shell find agents common -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: demo test test-all test-openmpi test-newest test-minimum lint benchmark clean
+.PHONY: demo test test-all test-peers test-openmpi test-newest test-minimum lint benchmark clean
 
 demo: $(VENV)/with-mpich
 	$(BIN)/mpirun -n 14 $(BIN)/python -m launch
@@ -12,8 +12,12 @@ demo: $(VENV)/with-mpich
 test: $(VENV)/with-dev
 	$(BIN)/python -m pytest -n 2
 
-test-all: $(VENV)/with-dev
+test-all: $(VENV)/with-dev $(VENV)/with-peers
 	$(BIN)/python -m pytest -n 2 -m '' --timeout 900
+
+# The comparisons with OpenLoadFlow and pandapower, which skip without those.
+test-peers: $(VENV)/with-peers
+	$(BIN)/python -m pytest -n 2 tests/balancing/test_peers.py
 
 # The tests on real ranks again, with Debian's openmpi-bin in the place of the mpich wheel.
 test-openmpi: $(VENV)/with-dev
@@ -39,6 +43,7 @@ lint: $(VENV)/with-dev
 
 benchmark: $(VENV)/with-benchmark
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/balancing.py
 
 clean:
 	rm -rf $(VENV) .venv-minimum .venv-newest build dist *.egg-info

@@ -1,6 +1,7 @@
 """A regional agent: it answers the coordinator's requests, and decides what leaves its region."""
 
 import json
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -10,8 +11,11 @@ from typing import Any
 import numpy as np
 
 from agents.change import NO_CHANGE, Change
+from agents.equations.islands import Groups
+from agents.equations.model_with_terms import ModelWithTerms
 from agents.equations.network import Network
 from agents.equations.plausibility import is_solved, judge
+from agents.equations.schedule import Schedule
 from agents.equations.subproblem import Subproblem
 from agents.kernels.admittance import BusIndex
 from agents.region import Region
@@ -64,6 +68,7 @@ class Agent:
         self._round_seconds: list[float] | None = []  # None once the first solve is over
         self._region: Region | None = None
         self._state: RegionState | None = None
+        self._groups: Groups | None = None  # until there is a state
         self.solution: Solution | None = None
         #: The change that an `Update` names. Without this, the agent takes none, and solves once.
         self.changes: Callable[[int], Change] | None = None
@@ -129,9 +134,8 @@ class Agent:
             return None
         if stop.yours and self._failure is not None:
             return self._failure
-        if stop.yours and self._state is not None:
-            contacts, groups = self._state.network.contacts, self._state.topology.groups
-            if 0 <= stop.island < len(contacts):
+        if stop.yours and (groups := self._state.topology.groups if self._state else self._groups):
+            if 0 <= stop.island < len(contacts := groups.network.contacts):
                 return groups.refusal(int(contacts[stop.island]), stop.reason)
             if len(groups.stranded):
                 return groups.refusal(int(groups.stranded[0]))
@@ -143,7 +147,7 @@ class Agent:
 
     def _introduce(self, hello: messages.Hello) -> messages.Introduction:
         options = self._agree(hello)
-        self._region = region = self._load()
+        self._region = region = self._load().with_dc_lines() if options.dc_lines else self._load()
         ties, index = region.ties, BusIndex(region.model.buses.number)
         live = region.model.buses.live[index.rows_of(ties.near_bus)]
         self._expected = {messages.Prepare: partial(self._prepare, options, index, live)}
@@ -196,24 +200,40 @@ class Agent:
         if (request.row != region.ties.row).any():  # each operator numbers its own table
             region = replace(region, ties=replace(region.ties, row=request.row))
         network = Network(region, index, request.in_service)
-        self._state = state = RegionState(network, options)
-        problem, groups = state.problem, state.topology.groups
+        if options.balance == "reference":
+            return self._open(network, options, None, began)
+        if region.origin:
+            network.demote(index.rows_of(region.origin.later_references))
+        self._groups = Groups(Schedule(network))
+        self._groups.refuse_stranded()
+        spent = thread_time() - began
+
+        def share(request: messages.Share) -> messages.Layout:
+            return self._open(network, options, request, thread_time() - spent)
+
+        self._expected = {messages.Share: share}
+        return self._groups.layout()
+
+    def _open(
+        self, network: Network, options: Options, share: messages.Share | None, began: float
+    ) -> messages.Layout:
+        self._state = state = RegionState(network, options, share)
+        problem, exchange = state.problem, state.problem.exchange
         if self._optimum is not None:
+            if type(problem.model) is ModelWithTerms:
+                raise InputError(
+                    f"{self.region.model.source} has remote regulation or voltage-dependent "
+                    "loads, whose unknowns --deviation does not compare. Leave it out."
+                )
             problem.optimum = self._optimum(network)
         self._expected = self._handlers()
         problem.phase_seconds[0] += thread_time() - began
-        return messages.Layout(
-            network.boundary_buses,
-            network.copy_regions,
-            network.copy_buses,
-            groups.group,
-            groups.anchored,
-            groups.idle_reference,
-            bool(network.live.any()),
-            problem.voltages(problem.z),
-            problem.exchange.indptr,
-            problem.exchange.indices,
-            problem.exchange.nodes,
+        return state.topology.groups.layout()._replace(
+            scheduled=not math.isnan(network.export_mw),
+            voltages=problem.voltages(problem.z),
+            indptr=exchange.indptr,
+            indices=exchange.indices,
+            nodes=exchange.nodes,
         )
 
     def _handlers(self) -> Handlers:
@@ -254,7 +274,7 @@ class Agent:
         if 1 <= request.best_iteration <= len(problem.mismatches):
             node = problem.mismatches[request.best_iteration - 1][1]
             # The original model's power nodes come after the network's, in the buses' order.
-            self.worst_row = node % problem.network.pattern.nodes
+            self.worst_row = problem.network.bus_near(node % problem.network.pattern.nodes)
         self.solution = Solution(self.region, self.state, request.run, converged=request.converged)
         return self.solution
 

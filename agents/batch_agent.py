@@ -55,6 +55,9 @@ class BatchAgent(Agent):
 
         def assess(request: batch.Assess) -> batch.ScenarioTotals:
             totals, found = limits.check(state.problem.z, state.topology.two_ports)
+            if balance := state.problem.terms.balance:
+                balancing_mw, shortfall_mw = balance.totals(state.problem.z)
+                totals = totals._replace(balancing_mw=balancing_mw, shortfall_mw=shortfall_mw)
             if request.position != NO_ENTRY:
                 findings[request.position] = found
             return totals

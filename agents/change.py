@@ -1,16 +1,20 @@
 """How a scenario, or a user's updates, differ from a region as it was read."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from agents.equations.schedule import PD_MW, PG_MW, QD_MVAR, Schedule
+from agents.equations.network import Network
+from agents.equations.schedule import PG_MW, Schedule
 from agents.kernels.injections import scaled_power
 from agents.model import Generators, Loads
 from agents.region import Region
-from common.arrays import Flags, Floats, Numbers
+from common.arrays import Flags, Floats, Indices, Numbers
+
+ONE_END_ALONE = "is an end of a DC link, and cannot change without the other. Change the case."
 
 
 class Change(NamedTuple):
@@ -23,31 +27,43 @@ class Change(NamedTuple):
     generators: tuple[int, ...] = ()  #: the rows that go out of service
     branches: tuple[int, ...] = ()
     ties: tuple[int, ...] = ()  #: by the number that all regions know them by
+    export_mw: float = math.nan  #: in the place of the region's scheduled export
 
     def scheduled(self, schedule: Schedule) -> Schedule:
         """The schedule with these loads and outputs."""
         factors = self.load_factor, self.gen_factor
+        if not math.isnan(self.export_mw):
+            schedule = schedule.changed(export_mw=self.export_mw)
         if factors == (1, 1) and self.per_bus is None and self.per_generator is None:
             return schedule
         power = scaled_power(schedule.power, *factors, self.per_bus)
-        if self.per_generator is not None:
-            outputs = self._outputs(schedule.network.region.model.generators)
-            power[:, PG_MW] = schedule.per_bus(outputs[schedule.online])
-        return schedule.changed(power=power)
+        units, may_balance = schedule.network.region.model.generators, len(schedule.network.shared)
+        if self.per_generator is None and units.dc_export_mw is None and not may_balance:
+            return schedule.changed(power=power)  # nothing asks for the single outputs
+        p_mw = self._outputs(units)[schedule.online]
+        if self.per_bus is not None:
+            own = (~units.is_converter[schedule.online]).nonzero()[0]
+            given = self.per_bus[schedule.node[own], PG_MW]
+            shares = shares_of_buses(schedule.p_mw[own], schedule.node[own])
+            p_mw[own] = np.where(np.isnan(given), p_mw[own], shares * given)
+        power[:, PG_MW] = schedule.per_bus(p_mw)
+        return schedule.changed(power=power, p_mw=p_mw)
 
     def _outputs(self, generators: Generators) -> Floats:
         scaled, given = generators.p_mw * self.gen_factor, self.per_generator
+        if generators.dc_export_mw is not None:
+            scaled = np.where(generators.is_converter, generators.p_mw, scaled)
         return scaled if given is None else np.where(np.isnan(given), scaled, given)
 
-    def applied(self, region: Region, schedule: Schedule) -> Region:
-        """The region as if it had been written so. `schedule` is the one with this change."""
-        if self is NO_CHANGE:
+    def applied(self, region: Region, network: Network, load: Floats) -> Region:
+        """The region as if it had been written so, and with this MW and MVAr at each bus."""
+        if self is NO_CHANGE and np.array_equal(load, network.load, equal_nan=True):
             return region
         model, number = region.model, region.model.buses.number
         generators, branches = model.generators, model.branches
         model = replace(
             model,
-            loads=Loads(number, number, schedule.power[:, PD_MW], schedule.power[:, QD_MVAR]),
+            loads=Loads(number, number, load[:, 0], load[:, 1], network.load_parts),
             generators=replace(
                 generators,
                 p_mw=self._outputs(generators),
@@ -55,13 +71,21 @@ class Change(NamedTuple):
             ),
             branches=replace(branches, status=_switched_off(branches.status, self.branches)),
         )
-        stay, origin = absent(schedule.network.region.ties.row, self.ties), region.origin
+        stay, origin = absent(network.region.ties.row, self.ties), region.origin
         if origin:
             origin = replace(origin, ties=replace(origin.ties, status=origin.ties.status * stay))
-        return Region(model, replace(region.ties, closed=region.ties.closed & stay), origin)
+        ties = replace(region.ties, closed=region.ties.closed & stay)
+        return replace(region, model=model, ties=ties, origin=origin)
 
 
 NO_CHANGE = Change()
+
+
+def shares_of_buses(planned_mw: Floats, bus: Indices) -> Floats:
+    """Each generator's part in its bus's output: as planned, or equal where that adds up to 0."""
+    total, count = (np.bincount(bus, each)[bus] for each in (planned_mw, None))
+    shares: Floats = np.divide(planned_mw, total, out=1 / count, where=total != 0)
+    return shares
 
 
 def _switched_off(status: Floats, rows: Sequence[int]) -> Floats:

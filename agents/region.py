@@ -1,13 +1,18 @@
 """What one agent holds: its own part of the grid, and its own ties."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agents.formats.matpower import case_of
+from agents.formats.matpower import case_of, model_of
 from agents.formats.matpower.case import Case
+from agents.formats.matpower.dc_lines import with_dc_lines
+from agents.formats.matpower.split_fields import dc_lines_left_out
 from agents.model import Branches, GridModel
+from agents.model.regulators import with_regulators_settled
 from common.arrays import Flags, Numbers
+from common.errors import InputError
 from common.protocol.boundary import Boundary
 
 
@@ -19,6 +24,10 @@ class Origin:
     gen_row: Numbers
     branch_row: Numbers
     ties: Branches  #: each of the region's ties, as the branch that it was
+    #: (regulators, 2): of each that the region has a part in with others, the number that they all
+    #: know it by, and the regulated bus.
+    shared_regulators: Numbers
+    later_references: Numbers  #: the reference buses that follow another one of their island
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,7 @@ class Region:
     model: GridModel
     ties: Boundary  #: as `Boundary.seen_from` gives it, so this region is number 0
     origin: Origin | None = None  #: None for a region that has a file of its own
+    export_mw: float = math.nan  #: the net export that it is scheduled to hold, if any
 
     @property
     def name(self) -> str:
@@ -41,7 +51,7 @@ class Region:
 
     @property
     def case(self) -> Case:
-        """The model as MATPOWER's tables, which is how format version 1 stores and hashes it."""
+        """The model as MATPOWER's tables, which is how it is stored and hashed."""
         return case_of(self.model)
 
     @property
@@ -63,3 +73,15 @@ class Region:
     def tie_status(self) -> Flags:
         """As the user wrote it. A split also opens each tie that ends at an isolated bus."""
         return self.origin.ties.closed if self.origin else self.ties.closed
+
+    def with_dc_lines(self) -> "Region":
+        """With those that were left out when its case was read."""
+        if not dc_lines_left_out(self.model):
+            return self
+        if self.origin:
+            raise InputError(
+                f"{self.model.source}: region {self.name} was split off without its DC lines, "
+                "which may end in other regions. Split the case again with --dc-lines."
+            )
+        model = model_of(with_dc_lines(self.case, asked=True))
+        return replace(self, model=with_regulators_settled(model))

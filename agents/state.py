@@ -7,13 +7,15 @@ import numpy as np
 
 from agents.change import NO_CHANGE, Change, absent
 from agents.controls import CONTROLS
+from agents.controls.solved import Solved
 from agents.equations.islands import Groups
 from agents.equations.network import Network
 from agents.equations.schedule import Schedule
 from agents.equations.subproblem import Subproblem
+from agents.equations.terms import TermLayout
 from common.arrays import Complexes, Flags, Floats
-from common.errors import ProtocolError
-from common.protocol.messages import Updated
+from common.errors import InputError, ProtocolError
+from common.protocol.messages import Share, Updated
 from common.protocol.options import Options
 
 #: The generators, branches and ties that are out, as in `Change`.
@@ -54,14 +56,15 @@ class RegionState:
     `follows` the last solve.
     """
 
-    def __init__(self, network: Network, options: Options) -> None:
-        self.network, self.problem = network, Subproblem(network, options)
+    def __init__(self, network: Network, options: Options, share: Share | None = None) -> None:
+        layout = TermLayout(network, options, share)
+        _refuse_variant(network, layout, options)
+        self.network, self.problem = network, Subproblem(network, options, layout)
         self._controls = [CONTROLS[name] for name in options.controls]
         self._intact = self.topology = Topology(Schedule(network))
         self.change = NO_CHANGE
-        groups, schedule = self.topology.groups, self.topology.schedule
-        if len(groups.stranded):
-            raise groups.refusal(int(groups.stranded[0]))
+        self.topology.groups.refuse_stranded()
+        schedule = self.topology.schedule
         #: Where updates start, the schedule that it belongs to, and whether it is a solution.
         self._base = schedule.start(flat=options.start == "flat"), schedule, False
         self._set_aside: Floats | None = None
@@ -100,11 +103,13 @@ class RegionState:
         if not 0 <= control < len(self._controls):
             raise ProtocolError("it asks for a control that the options lack")
         problem = self.problem
-        state = problem.schedule.balanced(problem.z, problem.admittance)
-        schedule = self._controls[control](problem.schedule, state)
+        state = problem.terms.dispatched(problem.z, problem.admittance)
+        solved = Solved.of(problem.schedule, problem.terms, state)
+        schedule = self._controls[control](problem.schedule, solved)
         if schedule is not None:
-            schedule.impose(state)
-            self._pose(schedule, state)
+            start = schedule.reinjected(problem.z)
+            schedule.impose_set_points(start)
+            self._pose(schedule, start)
         return schedule is not None
 
     def set_aside(self) -> None:
@@ -118,3 +123,17 @@ class RegionState:
             raise ProtocolError("it returns to a solution that was not kept")
         self._pose(self.problem.schedule, start, loose=True)
         return self.problem.voltages(start)
+
+
+def _refuse_variant(network: Network, layout: TermLayout, options: Options) -> None:
+    what, variant = "remote voltage regulation", options.without_extra_unknowns
+    if layout.regulators is None:
+        what, variant = (
+            "voltage-dependent loads",
+            "--model original" * (options.model == "original"),
+        )
+    if variant and not layout.is_empty:
+        raise InputError(
+            f"{network.region.model.source} has {what}, which {variant} does not model. Leave "
+            "that option out."
+        )

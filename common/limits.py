@@ -16,3 +16,5 @@ ARRAY_ELEMENTS_PER_BYTE = 4
 #: byte. A count, unlike a time-out, accepts the same files on every machine.
 MAX_WORK = 100_000_000
 WORK_PER_BYTE = 100
+#: No region exports or imports this much. A larger figure is in watts, or mistyped.
+MAX_EXPORT_MW = 1e7

@@ -1,13 +1,13 @@
-"""Joins the agents' pieces into islands, and counts the reference buses that they reach."""
+"""Joins the agents' pieces into islands, and looks after the reference buses that they reach."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from common.arrays import Flags, Indices, Numbers
 from common.errors import InputError
-from common.protocol.messages import Layout
+from common.protocol.messages import Layout, Share
 from common.sparse import connected_groups
 from coordinator.iteration.consensus import Consensus
 from coordinator.team import Team
@@ -71,7 +71,36 @@ def joined_references(consensus: Consensus, layouts: Sequence[Layout]) -> list[l
     """For each island in which ties join reference buses: the regions that have them."""
     pieces = _pieces(consensus, [layout.group for layout in layouts])
     island, regions = _islands(consensus, pieces), defaultdict(list)
-    anchored = np.concatenate([layout.anchored for layout in layouts])
+    anchored = np.concatenate([layout.anchored for layout in layouts]) & ~consensus.is_shared
     for piece in sorted(set(pieces[anchored].tolist())):
         regions[int(island[piece])].append(int(consensus.region[piece]))
     return [sorted(set(found)) for found in regions.values() if len(found) > 1]
+
+
+def shares(
+    consensus: Consensus, layouts: Sequence[Layout], exports_mw: Mapping[int, float] | None
+) -> list[Share]:
+    """Each region's request. The first piece of an island that has a reference bus keeps it."""
+    pieces = _pieces(consensus, [layout.group for layout in layouts])
+    island = np.unique(_islands(consensus, pieces), return_inverse=True)[1].astype(np.int32)
+    anchored = np.concatenate([layout.anchored for layout in layouts]).nonzero()[0]
+    keeps = np.isin(pieces, pieces[anchored[np.unique(island[anchored], return_index=True)[1]]])
+    scheduled = exports_mw or {}
+    return [
+        Share(
+            island[span],
+            keeps[span],
+            exports_mw is not None,
+            np.array([scheduled[region]] if region in scheduled else []),
+        )
+        for region, span in enumerate(consensus.spans)
+    ]
+
+
+def regions_by_island(requests: Sequence[Share]) -> list[list[int]]:
+    """The regions whose ties lie in each island."""
+    regions = defaultdict(list)
+    for region, request in enumerate(requests):
+        for island in sorted(set(request.island.tolist())):
+            regions[island].append(region)
+    return list(regions.values())

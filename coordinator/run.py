@@ -18,6 +18,7 @@ class Run:
     digests: list[Digest]
     notes: list[Notes] | None  #: None where the regions keep them to themselves
     joined_references: list[list[int]]  #: the regions of each island in which ties join some
+    islands: list[list[int]]  #: with balancing: the regions of each island that has ties
     rounds: list[Round]  #: those within `seconds_solve`, of a session's first solve alone
     bytes_to_coordinator: list[int]
     bytes_to_agents: list[int]

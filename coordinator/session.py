@@ -5,7 +5,7 @@ A single solve, a `Solver`, a batch and a trial are all uses of a `Session`. Cal
 """
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from time import perf_counter
 from typing import NoReturn
@@ -32,7 +32,10 @@ _ITERATIONS_ON_GOOD_FACTORS = 5
 
 
 class Session:
-    """Opening it checks the ties, has the agents build their networks, and checks the islands."""
+    """Opening it checks the ties, has the agents build their networks, and checks the islands.
+
+    `exports_mw`, by region's number, take the place of all exports that the regions bring.
+    """
 
     def __init__(
         self,
@@ -40,6 +43,7 @@ class Session:
         boundary: Boundary,
         options: Options,
         watch: Callable[[Progress], None] | None = None,
+        exports_mw: Mapping[int, float] | None = None,
     ) -> None:
         self.team, self.options = team, options
         hello = messages.Hello(messages.PROTOCOL_VERSION, options.to_json())
@@ -47,15 +51,32 @@ class Session:
         began = perf_counter()  # now that every agent has its tables in memory
         handshake = Handshake(team, boundary, views)
         team.send(handshake.requests)
-        self._layouts = layouts = team.receive(messages.Layout)
+        layouts = team.receive(messages.Layout)
         self.consensus = Consensus(team, layouts, handshake.regions)
         islands.check_islands(team, self.consensus, layouts)
+        self._islands: list[list[int]] = []
+        if options.balance != "reference":
+            team.send(shares := islands.shares(self.consensus, layouts, exports_mw))
+            layouts, self._islands = (
+                team.receive(messages.Layout),
+                islands.regions_by_island(shares),
+            )
+            self.consensus = Consensus(team, layouts, handshake.regions)
+        self._layouts = layouts
         self.steps = Steps(team, self.consensus, layouts, options)
         self._attempts = Attempts(team, self.steps, options, watch)
         self._updated: list[Updated] = []  # the last replies, if they join the contacts anew
         self._joined_references: list[list[int]] | None = None  # where there are none of those
         self._is_first, self._factors_at_hand, self._plausible_base = True, False, True
         self._seconds = perf_counter() - began
+
+    def require_exports(self) -> None:
+        """Refuse to hold exports if there are none, where no update can bring any."""
+        if self.options.balance == "interchange" and not any(e.scheduled for e in self._layouts):
+            raise InputError(
+                "--balance interchange needs the export of at least one region. Give --schedule, "
+                "or export_mw in the study or the profile, or prepare a region with --export-mw."
+            )
 
     def update(self, requests: Sequence[Update]) -> bool:
         """Pose a changed problem. False if that leaves an island without a reference bus."""
@@ -155,7 +176,8 @@ class Session:
         notes = team.ask_all(messages.Disclose(), messages.Notes) if disclose and digests else None
         seconds, self._seconds = self._seconds, 0.0
         joined = self.joined_references()
-        return Run(request.run, outcome, digests, notes, joined, timed, received, sent, seconds)
+        costs = timed, received, sent, seconds
+        return Run(request.run, outcome, digests, notes, joined, self._islands, *costs)
 
     def joined_references(self) -> list[list[int]]:
         """The field of `Run`."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 from common.errors import InputError
 from common.transport.mpi.channel import Channel
 from launch.grids import GridChoice, RegionsChoice
+from launch.grids.exports import ScheduleChoice
 from launch.job import DEFAULT_TIMEOUT, Job, is_timeout
 from launch.output.result import Result
 from launch.ranks.meeting import meet
@@ -37,11 +38,14 @@ class Solver:
         overwrite: bool = False,
         timeout: float = DEFAULT_TIMEOUT,
         deviation: bool = False,
+        schedule: ScheduleChoice | None = None,
         **options: Any,
     ) -> None:
         def job() -> Job:
             folder = None if out is None else Path(out)
-            return Job(grid, regions, options, folder, overwrite, timeout, deviation)
+            return Job(
+                grid, regions, options, folder, overwrite, timeout, deviation, schedule=schedule
+            )
 
         with ExitStack() as stack:
             if comm is not None and comm.size > 1:
@@ -62,6 +66,7 @@ class Solver:
             update(load_factor=1.02)                        # on the case's loads; also per region
             update(bus=[7, 8], pd_mw=[250, 500])            # also qd_mvar, pg_mw and the factors
             update(generator=3, pg_mw=600)                  # or gen_factor
+            update(region="north", export_mw=80)            # with balance="interchange"
             update(branch=12)                               # out of service; also tie, generator
             update(branch=12, status=1)                     # back in
 
@@ -113,12 +118,14 @@ def solve(
     overwrite: bool = False,
     timeout: float = DEFAULT_TIMEOUT,
     deviation: bool = False,
+    schedule: ScheduleChoice | None = None,
     **options: Any,
 ) -> Result:
     """Solve a power flow, and print nothing.
 
     `grid` is what the command line's GRID takes, or a PYPOWER-style dict. The other arguments and
     the `options` are the command line's, with underscores: `q_limits=True`, `local_step="newton"`.
+    `schedule` may also be a dict of MW by region's name.
 
     Without `comm`, all runs in this process. With an mpi4py communicator, all its ranks must make
     the call; a case file or dict is then read on rank 0 alone.
@@ -127,6 +134,6 @@ def solve(
     abort the communicator.
     """
     options |= {"out": out, "overwrite": overwrite, "timeout": timeout, "deviation": deviation}
-    with _SolverForOnce(grid, comm=comm, regions=regions, **options) as solver:
+    with _SolverForOnce(grid, comm=comm, regions=regions, schedule=schedule, **options) as solver:
         result = solver.solve()
         return Result(result.summary, result.regions)

@@ -1,5 +1,6 @@
 """What a user asks for, from the command line or from Python."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -7,9 +8,12 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+from agents.region import Region
 from common.errors import InputError
+from common.files.names import name_key
 from common.protocol.options import Options
 from launch.grids import Grid, GridChoice, RegionsChoice, open_grid
+from launch.grids.exports import ScheduleChoice, read_schedule, with_schedule
 from launch.output.folder import check_target
 
 DEFAULT_TIMEOUT = 60.0
@@ -34,6 +38,7 @@ class Job:
     audit: Path | None = None  #: a folder for each agent's log of its messages
     parts: int = 1  #: for a case with one area, if no `regions` are given
     source: str = ""  #: of a batch's scenarios
+    schedule: ScheduleChoice | None = None
 
     #: Whether ranks without a region file must share `out`, however they spell it.
     needs_one_folder: ClassVar[bool] = False
@@ -64,12 +69,29 @@ class Job:
 
     def open_grid(self) -> Grid:
         """The grid, in its regions."""
-        return open_grid(self.grid, self.regions, self.parts)
+        grid = open_grid(self.grid, self.regions, self.parts, dc_lines=self.options.dc_lines)
+        return self.scheduled(grid)
+
+    def scheduled(self, grid: Grid) -> Grid:
+        """For a coordinator: the grid with the job's schedule."""
+        if self.schedule is not None and self.options.balance != "interchange":
+            raise InputError("A schedule is held only with --balance interchange. Add that.")
+        return with_schedule(grid, self.schedule)
+
+    def with_own_export(self, region: Region) -> Region:
+        """For a party with a region file: the region with its own row of the job's schedule."""
+        if self.schedule is None:
+            return region
+        if (export := read_schedule(self.schedule)[0].get(name_key(region.name))) is None:
+            return replace(region, export_mw=math.nan)
+        return replace(region, export_mw=export.mw)
 
     def check(self) -> Grid:
         """On rank 0: refuse what cannot work, the output folder included, and open the grid."""
         if self.options.algorithm == "centralized" and self.audit is not None:
             raise InputError("--audit cannot go with --algorithm centralized: it sends no message.")
+        if self.deviation and self.options.balance != "reference":
+            raise InputError("--deviation cannot go with --balance: its x* knows no balancing.")
         grid = self.open_grid()
         if self.out is not None:
             check_target(self.out, list(grid.boundary.names), overwrite=self.overwrite)

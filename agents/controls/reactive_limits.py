@@ -2,23 +2,24 @@
 
 import numpy as np
 
-from agents.equations.generators import beyond, reactive_output
+from agents.controls.solved import Solved
+from agents.equations.generators import beyond
 from agents.equations.schedule import Schedule
 from agents.model import BusType
-from common.arrays import Floats
 
 
-def enforce_reactive_limits(schedule: Schedule, state: Floats) -> Schedule | None:
+def enforce_reactive_limits(schedule: Schedule, solved: Solved) -> Schedule | None:
     """Fix all violators at their limits, and turn their buses PQ for good."""
-    generators, q_mvar = schedule.network.region.model.generators, reactive_output(schedule, state)
+    generators, q_mvar = schedule.network.region.model.generators, solved.q_mvar
     q_min, q_max = generators.q_min[schedule.online], generators.q_max[schedule.online]
     below, above = beyond(q_mvar, q_min, q_max)
     # Crossed limits can never be met, so a generator is fixed only once.
-    free = ~schedule.limited & (schedule.types[schedule.node] != BusType.REFERENCE)
+    free = (schedule.limit == 0) & (schedule.types[schedule.node] != BusType.REFERENCE)
     violating = (below | above) & free
     if not violating.any():
         return None
-    types = schedule.types.copy()
+    types, limit = schedule.types.copy(), schedule.limit.copy()
     types[schedule.node[violating]] = BusType.PQ
+    limit[violating] = np.where(below, -1, 1)[violating]
     q_mvar = np.where(violating, np.where(below, q_min, q_max), q_mvar)
-    return schedule.changed(types=types, q_mvar=q_mvar, limited=schedule.limited | violating)
+    return schedule.changed(types=types, q_mvar=q_mvar, limit=limit)

@@ -22,10 +22,18 @@ class CondensedExchange:
     """
 
     def __init__(self, pattern: Pattern, network: Network) -> None:
-        self._factors = PartialLU(pattern, network.contacts)
-        self._rows = len(network.boundary_buses)  # the rows of copies are zero
-        self.indptr = self._factors.remainder.indptr[: self._rows + 1]
-        self.indices = self._factors.remainder.indices[: self.indptr[-1]]
+        self._factors = PartialLU(pattern, network.contacts, network.pattern.nodes - network.buses)
+        whole, boundary = self._factors.remainder, len(network.boundary_buses)
+        # The rows of copies are zero.
+        self.indptr = whole.indptr[: boundary + 1]
+        self._rows: Any = slice(boundary)
+        self._entries: Any = slice(self.indptr[-1])
+        if len(network.shared):
+            first_shared = whole.nodes - len(network.shared)
+            self._rows = np.r_[:boundary, first_shared : whole.nodes]
+            self._entries = np.r_[: self.indptr[-1], whole.indptr[first_shared] : whole.entries]
+            self.indptr = np.r_[0, np.diff(whole.indptr)[self._rows].cumsum()].astype(np.int32)
+        self.indices = whole.indices[self._entries]
         self.nodes = _NO_INDICES
         self.step_pairs = len(network.contacts)
 
@@ -33,8 +41,8 @@ class CondensedExchange:
         """Condense a residual, on a new Jacobian or on the last one."""
         matrix = NO_BLOCKS
         if jacobian is not None:
-            matrix = self._factors.factorize(jacobian)[: len(self.indices)]
-        return Report(*status, matrix, self._factors.forward(residual)[: self._rows])
+            matrix = self._factors.factorize(jacobian)[self._entries]
+        return Report(*status, matrix, self._factors.forward(residual)[self._rows])
 
     def whole_step(self, step: Floats) -> Floats:
         """Substitute back."""

@@ -1,12 +1,13 @@
 """Generator outputs, by MATPOWER's conventions.
 
-Arrays here have one entry per online generator of a `Schedule`, and `state` is balanced.
+Arrays here have one entry per online generator of a `Schedule`, and `state` is as
+`Terms.dispatched` gives it.
 """
 
 import numpy as np
 
 from agents.equations.schedule import PD_MW, QD_MVAR, P, Q, Schedule
-from agents.model import BusType
+from agents.model import NO_BUS, BusType
 from common.arrays import Flags, Floats
 
 #: By how much a limit may be exceeded, in MVAr or MW: MATPOWER's `opf.violation`.
@@ -14,8 +15,8 @@ _LIMIT_TOLERANCE = 5e-6
 
 
 def active_output(schedule: Schedule, state: Floats, planned_mw: Floats) -> Floats:
-    """In MW, from a plan for all generators. The first one at a reference bus takes its slack."""
-    p_mw: Floats = planned_mw[schedule.online]
+    """In MW, from what each is to give. The first one at a reference bus takes its slack."""
+    p_mw = planned_mw.copy()
     nodes, first = np.unique(schedule.node, return_index=True)
     is_reference = schedule.types[nodes] == BusType.REFERENCE
     nodes, first = nodes[is_reference], first[is_reference]
@@ -25,7 +26,7 @@ def active_output(schedule: Schedule, state: Floats, planned_mw: Floats) -> Floa
 
 
 def reactive_output(schedule: Schedule, state: Floats) -> Floats:
-    """In MVAr. Generators on one bus stand at the same fraction of their ranges."""
+    """In MVAr. Those on a bus stand at one fraction of their ranges, or in a regulator by key."""
     node = schedule.node
 
     def at_own_bus(values: Floats) -> Floats:
@@ -44,7 +45,22 @@ def reactive_output(schedule: Schedule, state: Floats) -> Floats:
     has_range = np.abs(span) >= 10 * np.finfo(float).eps
     share = np.divide(high - low, span, out=1 / count, where=has_range)
     shared = np.where(count > 1, low + share * (total - at_own_bus(low)), total)
+    if units.regulated_bus is not None:
+        keys = units.column("q_key")[schedule.online]
+        for bus in set(node[(units.regulated_bus[schedule.online] != NO_BUS) & (count > 1)]):
+            here = node == bus
+            shared[here] = _by_key(total[here][0], keys[here], low[here], high[here])
     return np.where(schedule.types[node] == BusType.PQ, schedule.q_mvar, shared)
+
+
+def _by_key(total: float, keys: Floats, low: Floats, high: Floats) -> Floats:
+    """A unit stops at its limit if the others on its bus can make up for that."""
+    if not low.sum() <= total <= high.sum():
+        return keys * float(total / keys.sum())
+    levels = np.sort(np.concatenate([low / keys, high / keys]))
+    totals = np.clip(levels[:, None] * keys, low, high).sum(axis=1)
+    outputs: Floats = np.clip(np.interp(total, totals, levels) * keys, low, high)
+    return outputs
 
 
 def beyond(output: Floats, least: Floats, greatest: Floats) -> tuple[Flags, Flags]:

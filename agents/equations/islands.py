@@ -6,6 +6,7 @@ from agents.equations.schedule import Schedule
 from agents.model import BusType
 from common.arrays import Flags, Indices, Numbers
 from common.errors import InputError
+from common.protocol.messages import Layout
 from common.wording import listed
 
 
@@ -14,10 +15,10 @@ class Groups:
 
     def __init__(self, schedule: Schedule, lines: Flags | None = None) -> None:
         self._schedule = schedule
-        network = schedule.network
+        self.network = network = schedule.network
         self._label = label = network.groups(lines)
         reached = np.zeros(len(label), dtype=bool)
-        # An isolated bus needs no reference, so it counts as one.
+        # An isolated bus needs no reference, nor does an extra node, so they count as one.
         reached[label[schedule.types >= BusType.REFERENCE.value]] = True
         contact_label = label[network.contacts]
         #: The fields of `Layout`.
@@ -33,24 +34,42 @@ class Groups:
         """Whether the coordinator would see no difference."""
         return not ((self.group != other.group).any() or (self.anchored != other.anchored).any())
 
-    @property
-    def idle_reference(self) -> Flags:
-        """The field of `Layout`."""
-        found = np.zeros(len(self._label), dtype=bool)
-        found[self._label[self._idle_references()]] = True
-        return found[self._label[self._schedule.network.contacts]]
+    def layout(self) -> Layout:
+        """With all that islands are found by, but no start values and no pattern."""
+        network, none = self.network, np.empty(0, dtype=np.int32)
+        idle = np.zeros(len(self._label), dtype=bool)
+        idle[self._label[self._idle_references()]] = True
+        return Layout(
+            boundary_buses=network.boundary_buses,
+            copy_regions=network.copy_regions,
+            copy_buses=network.copy_buses,
+            shared=network.shared_keys,
+            group=self.group,
+            anchored=self.anchored,
+            idle_reference=idle[self._label[network.contacts]],
+            live=bool(network.live.any()),
+            scheduled=False,
+            voltages=np.zeros((len(network.contacts), 2)),
+            indptr=none,
+            indices=none,
+            nodes=none,
+        )
+
+    def refuse_stranded(self) -> None:
+        """Raise if some bus reaches neither a reference bus nor a tie."""
+        if len(self.stranded):
+            raise self.refusal(int(self.stranded[0]))
 
     def _idle_references(self) -> Numbers:
         """The rows of the buses of type 3 that have no generator in service."""
-        buses, types = self._schedule.network.region.model.buses, self._schedule.types
-        marked = (buses.type == BusType.REFERENCE.value).nonzero()[0]
+        types = self._schedule.types
+        marked = (self.network.bus_types == BusType.REFERENCE.value).nonzero()[0]
         idle: Numbers = marked[types[marked] != BusType.REFERENCE.value]
         return idle
 
     def refusal(self, node: int, beyond: str = "") -> InputError:
         """The message for the island around a node. `beyond` says where else it lies."""
-        network = self._schedule.network
-        model = network.region.model
+        network, model = self.network, self.network.region.model
         rows = (self._label[: network.core] == self._label[node]).nonzero()[0]
         numbers = list(map(str, model.buses.number[rows]))
         row = int(rows[0])

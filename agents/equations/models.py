@@ -10,6 +10,7 @@ import numpy as np
 
 from agents.equations.network import Network
 from agents.equations.schedule import UNKNOWN, Schedule
+from agents.equations.terms import Terms
 from agents.kernels.equations import Equations
 from agents.model import BusType
 from common.arrays import Complexes, Flags, Floats
@@ -22,8 +23,8 @@ class Model(Protocol):
     pattern: Pattern
     variables_per_bus: int
 
-    def bind(self, schedule: Schedule, admittance: Complexes, known: Floats) -> None:
-        """Take new bus types, admittances, and a state that holds the known values."""
+    def bind(self, schedule: Schedule, admittance: Complexes, known: Floats, terms: Terms) -> None:
+        """Take new bus types, admittances, a state that holds the known values, and terms."""
 
     def evaluate(self, state: Floats, jacobian: Floats | None = None) -> Floats:
         """Return the residual, and write the Jacobian's values if they are wanted."""
@@ -32,6 +33,9 @@ class Model(Protocol):
         self, state: Floats, mismatch: Floats, blocks: Floats, jacobian: Floats | None
     ) -> Floats:
         """As `evaluate`, from a power mismatch and its derivatives by every node's (θ, v)."""
+
+    def held(self, residual: Floats, jacobian: Floats | None) -> Floats:
+        """The residual for a local step. The Jacobian is changed to suit it."""
 
     def moved(self, state: Floats, step: Floats) -> Floats:
         """A new state, one step on."""
@@ -53,10 +57,10 @@ class ReducedModel:
         self.pattern = network.pattern
         self._types, self._admittance = np.empty(0, np.int8), np.empty(0, complex)
 
-    def bind(self, schedule: Schedule, admittance: Complexes, known: Floats) -> None:
+    def bind(self, schedule: Schedule, admittance: Complexes, known: Floats, terms: Terms) -> None:
         """The known values stay in the state, since no step touches them."""
-        if schedule.types is not self._types or admittance is not self._admittance:
-            self._types, self._admittance = schedule.types, admittance
+        if schedule.equation_types is not self._types or admittance is not self._admittance:
+            self._types, self._admittance = schedule.equation_types, admittance
             self._equations = Equations(self.pattern, admittance, self._types, self._network.core)
 
     def evaluate(self, state: Floats, jacobian: Floats | None = None) -> Floats:
@@ -72,6 +76,10 @@ class ReducedModel:
             np.multiply(blocks, unknown[self.pattern.indices, None, :2], out=jacobian)
             jacobian[diagonal] -= unknown[:, None, 2:] * np.eye(2)
         return mismatch
+
+    def held(self, residual: Floats, jacobian: Floats | None) -> Floats:
+        """A local step may move all."""
+        return residual
 
     def moved(self, state: Floats, step: Floats) -> Floats:
         """Each bus's two unknowns move."""
@@ -112,7 +120,7 @@ class OriginalModel:
         self._bus_of_entry = np.repeat(np.arange(core), counts)
         self._is_power = columns >= nodes
 
-    def bind(self, schedule: Schedule, admittance: Complexes, known: Floats) -> None:
+    def bind(self, schedule: Schedule, admittance: Complexes, known: Floats, terms: Terms) -> None:
         """The known values become the specifications."""
         network = self._network
         all_pq = np.full(network.pattern.nodes, BusType.PQ, dtype=np.int8)
@@ -148,6 +156,10 @@ class OriginalModel:
         jacobian[self.pattern.indptr[:core]] += known[:, :2] * np.eye(2)
         jacobian[self.pattern.indptr[-core:] - 1] += known[:, 2:] * np.eye(2)
         return self._residual(state, mismatch)
+
+    def held(self, residual: Floats, jacobian: Floats | None) -> Floats:
+        """A local step may move all."""
+        return residual
 
     def moved(self, state: Floats, step: Floats) -> Floats:
         """All four values move."""

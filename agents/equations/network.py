@@ -1,7 +1,7 @@
 """A region as a network of nodes and lines, with its admittance matrix.
 
-The nodes are the region's own buses (the core buses) and then the copy buses. The lines are the
-branches in service and then the ties in service. All is in per unit on the ties' base.
+The nodes are the region's own buses (the core buses), the copy buses, and any extra nodes. The
+lines are the branches and then the ties that are in service. All is in per unit on the ties' base.
 """
 
 from functools import cached_property
@@ -10,21 +10,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.equations.extra_nodes import ExtraNodes
 from agents.kernels.admittance import BusIndex, assemble, two_ports
+from agents.model import BusType
 from agents.region import Region
-from common.arrays import Complexes, Flags, Floats, Indices
+from common.arrays import Complexes, Flags, Floats, Indices, Numbers
 from common.limits import MAX_BUS_NUMBER
 from common.sparse import connected_groups, link_pattern
 
+_NONE: Numbers = np.empty(0, dtype=np.int64)
+
 
 class Network:
-    """Buses are renumbered once, here. `contacts` are the boundary buses and then the copies."""
+    """Buses are renumbered once, here."""
+
+    contacts: Indices  #: the boundary buses, the copies, and then `shared`
 
     def __init__(self, region: Region, index: BusIndex, ties_in_service: Flags) -> None:
         model, ties = region.model, region.ties
         self.region, self.base_mva = region, ties.base_mva
         self.core, self.live = len(model.buses), model.buses.live
         self.gen_node = index.rows_of(model.generators.bus)
+        #: With balancing: an island keeps one reference bus, and the region may have an export.
+        self.bus_types, self.export_mw = model.buses.type, np.nan
 
         branches, ends = model.branches, index.rows_of(model.branches.bus)
         if model.base_mva != self.base_mva:
@@ -40,15 +48,47 @@ class Network:
         self.parameters: Floats = self.per_line(branches.parameters, ties.parameters)
         at_ties = region.origin.ties.end_shunts if region.origin else np.zeros((len(ties), 2))
         self._end_shunts = branches.end_shunts, at_ties
-        self.pattern, self._entries = link_pattern(self.core + len(self.copy_buses), self.ends)
+        self.buses = self.core + len(self.copy_buses)
+        self.pattern, self._entries = link_pattern(self.buses, self.ends)
+        #: The extra nodes that the coordinator solves for, and their keys.
+        self.shared = self.shared_keys = _NONE
 
         loads, shunts = model.loads, model.shunts
         #: Per core bus: MW and MVAr.
         self.load = self._summed(index.rows_of(loads.bus), loads.p_mw, loads.q_mvar)
+        self.load_parts = model.load_parts()
         at_buses = self._summed(index.rows_of(shunts.bus), shunts.g_mw, shunts.b_mvar)
         self.shunts: Complexes = (at_buses / self.base_mva).view(np.complex128)[:, 0]
         self.shunts[~self.live] = 0
         self.admittance = self.assemble(self._two_ports(), self.shunts)
+
+    def demote(self, references: Numbers | Indices) -> None:
+        """Let these reference buses act as PV buses."""
+        self.bus_types = self.bus_types.copy()
+        self.bus_types[references] = BusType.PV
+
+    def extend(self, extra: ExtraNodes) -> None:
+        """Take in extra nodes, before anything rests on the pattern."""
+        links, nodes, lines = extra.links, self.buses + len(extra.keys), len(self.ends)
+        self.pattern, entries = link_pattern(nodes, np.concatenate([self.ends, links]))
+        self._entries = entries[:lines]
+        self.admittance = self.assemble(self._two_ports(), self.shunts)
+        self.shared, self.shared_keys = extra.shared
+        self.contacts = np.concatenate([self.contacts, self.shared], dtype=np.int32)
+        places = (links.astype(np.int64) * nodes + links[:, ::-1]).ravel()
+        order = places.argsort()
+        self._link_places, self._link_entries = places[order], entries[lines:].ravel()[order]
+
+    def entries(self, rows: Any, columns: Any) -> Indices:
+        """Where in a matrix on `pattern` the blocks between linked nodes lie."""
+        places = np.asarray(rows, dtype=np.int64) * self.pattern.nodes + columns
+        entries: Indices = self._link_entries.take(self._link_places.searchsorted(places))
+        return entries
+
+    def bus_near(self, node: int) -> int:
+        """A core bus for a message to name: the node itself, or one that it is linked to."""
+        linked = self.pattern.indices[self.pattern.indptr[node] : self.pattern.indptr[node + 1]]
+        return next((each for each in linked.tolist() if each < self.core), 0)
 
     def per_line(self, of_branches: NDArray[Any], of_ties: NDArray[Any]) -> NDArray[Any]:
         """From a value per branch and one per tie, those of the lines."""
@@ -87,9 +127,7 @@ class Network:
             owners[own:],
             buses[own:],
         )
-        self.contacts: Indices = np.arange(
-            self.core - own, self.core - own + len(keys), dtype=np.int32
-        )
+        self.contacts = np.arange(self.core - own, self.core - own + len(keys), dtype=np.int32)
         self.contacts[:own] = index.rows_of(self.boundary_buses)
         return self.contacts[contact].reshape(-1, 2)
 

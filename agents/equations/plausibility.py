@@ -38,9 +38,11 @@ def is_solved(problem: Subproblem) -> bool:
         return largest <= tol
     network, z = problem.network, problem.z
     pattern = network.pattern
-    mismatch = Equations(pattern, problem.admittance, problem.schedule.types, network.core)
+    types = problem.schedule.equation_types
+    mismatch = Equations(pattern, problem.admittance, types, network.core).evaluate(z)
+    problem.terms.add(z, mismatch, None)
     # An angle is rounded in proportion to its size.
     size = np.abs(z[:, VM]) * (1 + np.abs(z[:, VA]))
     terms = np.add.reduceat(np.abs(problem.admittance) * size[pattern.indices], pattern.indptr[:-1])
     allowed = np.maximum(tol, _ROUNDING * np.abs(z[:, VM]) * terms)
-    return bool((np.abs(mismatch.evaluate(z)) <= allowed[:, None]).all())
+    return bool((np.abs(mismatch) <= allowed[:, None]).all())

@@ -10,17 +10,19 @@ from typing import Any
 import numpy as np
 
 from agents.equations.network import Network
-from agents.kernels.equations import Equations
 from agents.kernels.injections import impose
-from agents.model import BusType
-from common.arrays import Complexes, Flags, Floats
+from agents.model import NO_BUS, BusType
+from common.arrays import Flags, Floats
 from common.errors import InputError
 
 VA, VM, P, Q = range(4)
 #: The columns of `Schedule.power`.
 PD_MW, QD_MVAR, PG_MW = range(3)
 
-#: Which columns of a state are unknown, by bus type. An isolated bus is a reference for nothing.
+#: The type of a reference bus whose units hold another bus's voltage, and so not its own.
+ANGLE_ONLY = 5
+#: Which columns of a state are unknown, by type. An isolated bus is a reference for nothing, and an
+#: extra node has that type too.
 UNKNOWN: Flags = np.array(
     [
         [False, False, False, False],
@@ -28,6 +30,7 @@ UNKNOWN: Flags = np.array(
         [True, False, False, True],
         [False, False, True, True],
         [False, False, True, True],
+        [False, True, True, False],
     ]
 )
 
@@ -48,25 +51,43 @@ class Schedule:
         if out:
             online[list(out)] = False
         self.online = online.nonzero()[0]
-        self.node = network.gen_node[self.online]  #: per online generator, as are the next two
+        self.node = network.gen_node[self.online]  #: per online generator, as are the next five
+        self.p_mw: Floats = model.generators.p_mw[self.online]
         self.q_mvar: Floats = model.generators.q_mvar[self.online]  #: binding only at a PQ bus
-        self.limited: Flags = np.zeros(len(self.online), dtype=bool)
+        self.limit = np.zeros(len(self.online), dtype=np.int8)  #: 1 if held at Qmax, −1 at Qmin
+        #: How often its bus has returned from such a limit, and how often it has asked to switch.
+        self.releases, self.requests = np.zeros((2, len(self.online)), dtype=np.int64)
+        self.export_mw = network.export_mw  #: NaN if the region has none to hold
         #: Per node. A bus is PQ unless it is isolated or has a generator online.
         self.types = np.full(network.pattern.nodes, BusType.PQ.value, dtype=np.int8)
         self.types[:core][~network.live] = BusType.ISOLATED.value
-        self.types[self.node] = model.buses.type[self.node]
+        self.types[network.buses :] = BusType.ISOLATED.value
+        self.types[self.node] = network.bus_types[self.node]
         #: Per core bus: the load, and the active generation.
         self.power = np.empty((core, 3))
         self.power[:, :PG_MW] = network.load
-        self.power[:, PG_MW] = self.per_bus(model.generators.p_mw[self.online])
+        self.power[:, PG_MW] = self.per_bus(self.p_mw)
+        self._derive()
+
+    def _derive(self) -> None:
+        #: `types`, but that a bus whose units belong to a regulator has an unknown voltage.
+        self.equation_types = self.types
         self._qg_mvar = self.per_bus(self.q_mvar)
+        if (regulated := self.network.region.model.generators.regulated_bus) is not None:
+            nodes = self.node[regulated[self.online] != NO_BUS]
+            nodes = nodes[self.types[nodes] != BusType.PQ]
+            self.equation_types = self.types.copy()
+            self.equation_types[nodes] = np.where(
+                self.types[nodes] == BusType.PV, BusType.PQ, ANGLE_ONLY
+            )
+            self._qg_mvar[nodes] = 0
 
     def changed(self, **attributes: Any) -> "Schedule":
         """A copy with other values for some attributes. The two share all else."""
         other = Schedule.__new__(Schedule)
         other.__dict__ = vars(self) | attributes
-        if "q_mvar" in attributes:
-            other._qg_mvar = other.per_bus(other.q_mvar)
+        if "q_mvar" in attributes or "types" in attributes:
+            other._derive()
         return other
 
     def per_bus(self, values: Floats) -> Floats:
@@ -84,39 +105,32 @@ class Schedule:
         else:
             state[:core, VA] = np.radians(self._buses.va_deg)
             state[:core, VM] = self._buses.vm
-        self._inject(state, unknown_too=False)
+        self._inject(state)
         self.impose_set_points(state)
         if not (np.isfinite(state[:, VA].sum() + state[:, VM].sum()) and state[:, VM].min() > 0):
             raise self._unusable_start(state)
         return state
 
-    def impose(self, state: Floats) -> None:
-        """Write the injections and the voltage set points into a state."""
-        self._inject(state, unknown_too=True)
-        self.impose_set_points(state)
+    @property
+    def set_points(self) -> Floats:
+        """Per online generator, the one that holds at its bus: that of the last one there."""
+        of_bus = np.empty(self.network.core)
+        of_bus[self.node] = self._set_points[self.online]
+        return of_bus[self.node]
 
     def impose_set_points(self, state: Floats) -> None:
         """Write the voltage set points into a state. A bus's last generator holds."""
-        controlling = self.types[self.node] != BusType.PQ.value
+        controlling = ~UNKNOWN[self.equation_types[self.node], VM]
         state[self.node[controlling], VM] = self._set_points[self.online[controlling]]
 
     def reinjected(self, solution: Floats) -> Floats:
         """A nearby solution with this schedule's known injections. Its unknowns stay."""
         state = solution.copy()
-        self._inject(state, unknown_too=False)
+        self._inject(state)
         return state
 
-    def balanced(self, state: Floats, admittance: Complexes) -> Floats:
-        """The state with each unknown power as its voltages give it."""
-        network, types = self.network, self.types
-        mismatch = Equations(network.pattern, admittance, types, network.core).evaluate(state)
-        nodes = (types != BusType.PQ).nonzero()[0]
-        balanced = state.copy()
-        balanced[nodes, P:] += mismatch[nodes] * UNKNOWN[types[nodes], P:]
-        return balanced
-
-    def _inject(self, state: Floats, *, unknown_too: bool) -> None:
-        impose(state, self.types, self.power, self._qg_mvar, self.network.base_mva, unknown_too)
+    def _inject(self, state: Floats) -> None:
+        impose(state, self.equation_types, self.power, self._qg_mvar, self.network.base_mva)
 
     def _unusable_start(self, state: Floats) -> InputError:
         node = int(np.argmin(np.isfinite(state[:, VA] + state[:, VM]) & (state[:, VM] > 0)))

@@ -8,9 +8,11 @@ import numpy as np
 
 from agents.equations.exchange import CondensedExchange, FullExchange
 from agents.equations.local_steps import LocalStep, choose_local_step
+from agents.equations.model_with_terms import ModelWithTerms
 from agents.equations.models import Model, OriginalModel, ReducedModel
 from agents.equations.network import Network
 from agents.equations.schedule import UNKNOWN, P, Schedule
+from agents.equations.terms import TermLayout, Terms
 from agents.equations.warm_up import WarmUp
 from agents.kernels.equations import measure, voltages_at
 from common.arrays import Complexes, Flags, Floats
@@ -41,11 +43,10 @@ _OVERFLOW = 1e30
 class Subproblem:
     """Patterns and orderings last as long as this does; `pose` gives it new values to solve for."""
 
-    def __init__(self, network: Network, options: Options) -> None:
-        self.network, self.options = network, options
-        self.model: Model = (OriginalModel if options.model == "original" else ReducedModel)(
-            network
-        )
+    def __init__(self, network: Network, options: Options, layout: TermLayout) -> None:
+        self.network, self.options, self._layout = network, options, layout
+        bare = OriginalModel if options.model == "original" else ReducedModel
+        self.model: Model = bare(network) if layout.is_empty else ModelWithTerms(network)
         exchange = FullExchange if options.exchange == "full" else CondensedExchange
         self.exchange = exchange(self.model.pattern, network)
         self._x: Floats | None = None  # None until there are factors to substitute back into
@@ -86,17 +87,22 @@ class Subproblem:
         self.schedule, self.admittance, self.closed = schedule, admittance, closed
         self.z = self._start = start
         self._loose_start = loose
-        self.model.bind(schedule, admittance, start)
+        self.terms = Terms(self._layout, schedule, closed)
+        self.model.bind(schedule, admittance, start, self.terms)
         self._free: Flags | None = None  # until a report needs it
 
     def voltages(self, state: Floats) -> Floats:
-        """(θ, v) per contact."""
-        return voltages_at(state, self.network.contacts)
+        """Per contact: (θ, v), or a shared node's two unknowns."""
+        values, shared = voltages_at(state, self.network.contacts), self.network.shared
+        if len(shared):
+            values[-len(shared) :] = state[shared, P:]
+        return values
 
     def iterate(self, request: Iterate) -> Report | FullReport | Breakdown:
         """Move to the next z, take the local step, and report the sensitivities at x."""
         self._clock = thread_time() if self.timed else 0.0
-        z = self._move(request)
+        z, balance = self._move(request), self.terms.balance
+        switched = balance and request.move == _ADVANCE and balance.after_step(self.z, z)
         if request.mark:
             self.marked = z
         warming_up, was_warming_up = request.stage >= _WARM_UP, self._stage >= _WARM_UP
@@ -109,9 +115,10 @@ class Subproblem:
         if self.timed:
             self._lap(_BACK_SUBSTITUTION)
         try:
-            return self._report(z, request, loose=loose or was_warming_up)
+            report = self._report(z, request, loose=loose or was_warming_up)
         except SingularError:
             return Breakdown()
+        return report._replace(switched=True) if switched and type(report) is Report else report
 
     def _move(self, request: Iterate) -> Floats:
         move, values, contacts = request.move, request.values, self.network.contacts
@@ -123,7 +130,13 @@ class Subproblem:
             return self.z
         if move in (_START, _STAY) and len(values) == len(contacts):
             z = (self._start if move == _START else self.z).copy()
-            z[self.network.core :, :2] = values[len(self.network.boundary_buses) :]
+            copies, shared = (
+                len(self.network.boundary_buses),
+                len(values) - len(self.network.shared),
+            )
+            z[self.network.core : self.network.buses, :P] = values[copies:shared]
+            if shared < len(values):
+                z[self.network.shared, P:] = values[shared:]
             return z
         raise ProtocolError("the step does not fit the region, or comes out of turn")
 
@@ -139,6 +152,8 @@ class Subproblem:
             if loose:  # an unknown power takes up the whole residual of its row
                 unknown = self.model.is_unknown_power()
                 z, residual = self.model.moved(z, residual * unknown), residual * ~unknown
+                if self.terms.balance:  # which has a row with the reference bus's power
+                    residual = self.model.evaluate(z)
             mismatch, node, squares = measure(residual)
             self.mismatches.append((mismatch, node))
         if not mismatch < _OVERFLOW:
@@ -148,6 +163,7 @@ class Subproblem:
         if request.stage == _WITH_LOCAL_STEP:
             if len(request.multipliers) not in (0, len(self.network.contacts)):
                 raise ProtocolError("the multipliers do not fit the region")
+            residual = self.model.held(residual, jacobian)
             if jacobian is not None:
                 self._local_step.factorize(jacobian, loose=loose)
             x, dual = self._local_step.take(z, residual, request.multipliers)  # (14)
@@ -162,14 +178,7 @@ class Subproblem:
 
         deviation = 0.0 if self.optimum is None else self._deviation(x, self.optimum)
         free = NO_FLAGS if request.reuse else self._free_contacts()
-        status = (
-            mismatch,
-            dual,
-            squares / 2,
-            deviation,
-            voltages_at(x, self.network.contacts),
-            free,
-        )
+        status = mismatch, dual, squares / 2, deviation, self.voltages(x), free
         report = self.exchange.report(status, jacobian, residual)  # (15)
         self._x = x
         if self.timed:
@@ -182,7 +191,8 @@ class Subproblem:
         From that z, the same x is the step (14) with ρ on all variables.
         """
         self.z = self.z.copy()
-        np.copyto(self.z[:, P:], x[:, P:], where=UNKNOWN[:, P:].take(self.schedule.types, axis=0))
+        unknown = UNKNOWN[:, P:].take(self.schedule.equation_types, axis=0)
+        np.copyto(self.z[:, P:], x[:, P:], where=unknown)
         self.mismatches[-1] = measure(self.model.evaluate(self.z))[:2]
         return self.mismatches[-1][0]
 

@@ -7,18 +7,23 @@ from typing import Any
 from agents.formats import matpower
 from agents.formats.matpower import locate_case
 from agents.model import GridModel
+from agents.model.regulators import with_regulators_settled
 
 __all__ = ["grid_from_dict", "locate_case", "read_grid"]
 
+#: Takes a path, and whether DC lines are asked for. Only MATPOWER's format can leave them out.
+_Reader = Callable[[Path, bool], GridModel]
 #: By suffix. MATPOWER's reader takes all the rest, and tells its own formats apart by content.
-_READERS: dict[str, Callable[[Path], GridModel]] = dict.fromkeys((".m", ".mat"), matpower.read_grid)
+_READERS: dict[str, _Reader] = dict.fromkeys((".m", ".mat"), matpower.read_grid)
 
 
-def read_grid(path: Path) -> GridModel:
+def read_grid(path: Path, *, dc_lines: bool = False) -> GridModel:
     """The grid in a file of any format."""
-    return _READERS.get(path.suffix.lower(), matpower.read_grid)(path)
+    reader = _READERS.get(path.suffix.lower(), matpower.read_grid)
+    return with_regulators_settled(reader(path, dc_lines))
 
 
-def grid_from_dict(mapping: Mapping[str, Any]) -> GridModel:
+def grid_from_dict(mapping: Mapping[str, Any], *, dc_lines: bool = False) -> GridModel:
     """The grid in a PYPOWER-style dict, which shares no memory with it."""
-    return matpower.model_of(matpower.case_from_dict(mapping))
+    case = matpower.case_from_dict(mapping, dc_lines=dc_lines)
+    return with_regulators_settled(matpower.model_of(case))

@@ -21,6 +21,7 @@ import numpy as np
 cdef enum:
     PQ = 1
     PV = 2
+    ANGLE_ONLY = 5
     TERMS = 12
 
 # π in two parts. The first has few enough bits that its multiples are exact.
@@ -33,10 +34,14 @@ cdef struct Bus:
     double va, vm, p, q
 
 
+cdef inline bint has_free_vm(signed char kind) noexcept nogil:
+    return kind == PQ or kind == ANGLE_ONLY
+
+
 cdef class Equations:
     """The residual of the first `core` buses of a network; the others are copies and have none.
 
-    `types` has a `BusType` per bus, PQ for copies. The pattern's rows open with their diagonal.
+    `types` are `Schedule.equation_types`. The pattern's rows open with their diagonal.
     """
 
     cdef Pattern pattern
@@ -90,7 +95,7 @@ cdef class Equations:
                 new[i].va += step[i, 0]
             else:
                 new[i].p += step[i, 0]
-            if self.types[i] == PQ:
+            if has_free_vm(self.types[i]):
                 new[i].vm += step[i, 1]
             else:
                 new[i].q += step[i, 1]
@@ -132,7 +137,7 @@ cdef kernel to_phasors(
                 buses[i].vm * entry(cosine, lane),
                 buses[i].vm * entry(sine, lane),
                 types[i] <= PV,
-                (types[i] == PQ) / buses[i].vm,
+                has_free_vm(types[i]) / buses[i].vm,
             )
 
 
@@ -167,7 +172,7 @@ cdef kernel balance(
             jacobian[e] = (
                 of(-q_out, p_out + 2 * p_own, p_out, q_out + 2 * q_own)
                 * of(own.per_va, own.per_vm, own.per_va, own.per_vm)
-                - of(types[i] > PV, 0, 0, types[i] != PQ)
+                - of(types[i] > PV, 0, 0, not has_free_vm(types[i]))
             )
     for i in range(2 * equations.core, 2 * equations.pattern.nodes):
         residual[i] = 0

@@ -12,5 +12,4 @@ def impose(
     power: Floats,
     qg_mvar: Floats,
     base_mva: float,
-    unknown_too: bool,
 ) -> None: ...

@@ -7,10 +7,11 @@ from libc.math cimport isnan
 
 import numpy as np
 
-cdef enum:  # as in `BusType`
+cdef enum:  # as in `Schedule.equation_types`
     PQ = 1
     PV = 2
     ISOLATED = 4
+    ANGLE_ONLY = 5
 
 
 def scaled_power(
@@ -40,9 +41,8 @@ def impose(
     const double[:, ::1] power,
     const double[::1] qg_mvar,
     double base_mva,
-    bint unknown_too,
 ):
-    """Write into a state the injections that each bus's type makes known, or all of them."""
+    """Write into a state the injections that each bus's type makes known."""
     cdef Py_ssize_t core = power.shape[0], i
     if not (qg_mvar.shape[0] == core <= state.shape[0] == types.shape[0]) or (
         state.shape[1] != 4 or power.shape[1] != 3
@@ -52,7 +52,7 @@ def impose(
         if types[i] == ISOLATED:
             state[i, 0], state[i, 1], state[i, 2], state[i, 3] = 0, 1, 0, 0
             continue
-        if unknown_too or types[i] <= PV:
+        if types[i] <= PV:
             state[i, 2] = (power[i, 2] - power[i, 0]) / base_mva
-        if unknown_too or types[i] == PQ:
+        if types[i] == PQ or types[i] == ANGLE_ONLY:
             state[i, 3] = (qg_mvar[i] - power[i, 1]) / base_mva

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,10 @@ class BusType(IntEnum):
     ISOLATED = 4
 
 
+#: In `Generators.regulated_bus`: the unit holds its own bus's voltage, with no other bus's help.
+NO_BUS = -1
+
+
 @dataclass(frozen=True)
 class Elements:
     """What every kind has."""
@@ -29,8 +33,16 @@ class Elements:
     #: Further columns of that file, which only its own format reads and writes.
     rest: Floats | None = field(default=None, kw_only=True)
 
+    #: The columns that are None where no element has a use for them, and what stands for that.
+    UNUSED: ClassVar[dict[str, Any]] = {}
+
     def __len__(self) -> int:
         return len(self.source_id)
+
+    def column(self, name: str) -> NDArray[Any]:
+        """With a value for each element, also where it is unused."""
+        values: NDArray[Any] | None = getattr(self, name)
+        return np.repeat([self.UNUSED[name]], len(self), axis=0) if values is None else values
 
     def take(self, rows: Numbers | Flags) -> Self:
         """Some of the elements."""
@@ -40,8 +52,11 @@ class Elements:
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """The elements of several tables, one after another. They are no longer in one file."""
-        names = vars(parts[0]).keys() - {"line", "rest"}
-        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        given = {name for part in parts for name, each in vars(part).items() if each is not None}
+        columns = {
+            name: np.concatenate([part.column(name) for part in parts])
+            for name in given - {"line", "rest"}
+        }
         rests = [np.empty((len(part), 0)) if part.rest is None else part.rest for part in parts]
         return cls(**columns, rest=stacked(rests))
 
@@ -78,11 +93,16 @@ class Buses(Elements):
 
 @dataclass(frozen=True)
 class Loads(Elements):
-    """Constant power."""
+    """What each draws at 1 p.u."""
 
     bus: Numbers
     p_mw: Floats
     q_mvar: Floats
+    #: (loads, 2, 2): of P and of Q, the fractions that are constant current and constant
+    #: admittance. The rest is constant power.
+    voltage_parts: Floats | None = None
+
+    UNUSED: ClassVar[dict[str, Any]] = {"voltage_parts": np.zeros((2, 2))}
 
 
 @dataclass(frozen=True)
@@ -108,11 +128,28 @@ class Generators(Elements):
     q_min: Floats
     q_max: Floats
     base_mva: Floats
+    #: The bus whose voltage it holds at `vm`, together with all other units that name this bus.
+    regulated_bus: Numbers | None = None
+    q_key: Floats | None = None  #: those units' reactive outputs are in proportion to this
+    #: For an end of a DC link: the MW that flow away from it, at the middle of the link.
+    dc_export_mw: Floats | None = None
+
+    UNUSED: ClassVar[dict[str, Any]] = {
+        "regulated_bus": NO_BUS,
+        "q_key": np.nan,
+        "dc_export_mw": np.nan,
+    }
 
     @property
     def online(self) -> Flags:
         """Which are switched on."""
         return self.status > 0
+
+    @property
+    def is_converter(self) -> Flags:
+        """Which are ends of DC links. Their active power is the link's, and nothing changes it."""
+        found: Flags = ~np.isnan(self.column("dc_export_mw"))
+        return found
 
 
 @dataclass(frozen=True)

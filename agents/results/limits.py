@@ -71,7 +71,7 @@ class Violations:
             result.gen,
         )
         lower, upper = allowed_voltages(buses)
-        self.online = units.online & buses.live[region.model.rows_of(units.bus)]
+        self.online = result.online
         low_q, high_q = beyond(gen.q_mvar, units.q_min, units.q_max)
         low_p, high_p = beyond(gen.p_mw, units.p_min, units.p_max)
         self.branches: Flags = result.branch.loading > 1 + LIMIT_MARGIN

@@ -11,7 +11,6 @@ from agents.results.limits import UNITS, Violations, worst
 from agents.results.region_result import RegionResult
 from common.errors import NotConvergedError
 from common.protocol.messages import Notes
-from common.sparse import connected_groups
 from common.wording import listed
 
 #: Set points that differ by less, in p.u., are one number that was rounded in two ways.
@@ -60,12 +59,12 @@ class RegionNotes:
         ]
         self.reference_violations = list(self._reference_violations()) if result.converged else []
         self.set_point_conflicts = list(self._set_point_conflicts())
-        self.joined_references = list(self._joined_references())
+        self.joined_references = [*self._joined_references(), *self._demoted_references()]
 
     def warnings(self) -> list[str]:
         """The first few of each kind."""
         kinds = self.reference_violations, self.joined_references, self.set_point_conflicts
-        return [text for kind in kinds for text in self._few(kind)]
+        return [text for kind in (*kinds, list(self._locked())) for text in self._few(kind)]
 
     def message(self) -> Notes:
         """For a coordinator from which the region has no secrets."""
@@ -117,8 +116,7 @@ class RegionNotes:
         if len(self._references) < 2:
             return
         model, buses = self._model, self._model.buses
-        ends = model.rows_of(model.branches.bus[model.branches.closed])
-        island = connected_groups(len(buses), ends[buses.live[ends].all(axis=1)])[self._references]
+        island = model.islands()[self._references]
         for label in sorted(set(island.tolist())):
             if len(rows := self._references[island == label]) > 1:
                 yield (
@@ -127,3 +125,22 @@ class RegionNotes:
                     "island. Their fixed angles set the flow between them. Unless that is meant, "
                     "keep one and make the others type 2."
                 )
+
+    def _demoted_references(self) -> Iterator[str]:
+        model, rows = self._model, self.at[self._online]
+        marked = model.buses.type[rows] == BusType.REFERENCE
+        for row in sorted(set(rows[marked & (self.result.bus.type[rows] != BusType.REFERENCE)])):
+            yield (
+                f"{model.place(model.buses, row)}: bus {model.buses.number[row]} is a further "
+                "reference bus in its island. With balancing only the first fixes an angle, so "
+                "this one acts as type 2."
+            )
+
+    def _locked(self) -> Iterator[str]:
+        model = self._model
+        for row in model.rows_of(self.result.locked_buses).tolist():
+            yield (
+                f"{model.place(model.buses, row)}: bus {model.buses.number[row]} kept leaving its "
+                "reactive limit and meeting it again. It is locked at the limit, with its voltage "
+                "on the wrong side of the set point. The grid may be past its voltage stability."
+            )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agents.equations.terms.balance import Standing
 from agents.region import Region
 from common.arrays import Flags, Floats, Numbers
 
@@ -55,6 +56,28 @@ class RegionResult:
     gen: GenResults
     branch: FlowResults
     tie: FlowResults  #: in the order of `region.ties`
+    standing: Standing  #: where loads have balanced, `region` has them as they ended
+    locked_buses: Numbers  #: those that `--q-release` left at a limit, as they never came to rest
+
+    @property
+    def interchange_mw(self) -> float:
+        """The net export at the middle of its ties and DC links."""
+        over_ties = (self.tie.p_from_mw - self.tie.p_to_mw) / 2
+        over_links = self.region.model.generators.column("dc_export_mw")[self.online]
+        away = np.where(self.region.ties.starts_here, over_ties, -over_ties)
+        return float(away.sum() + np.nansum(over_links)) + 0.0
+
+    @property
+    def balancing_mw(self) -> float:
+        """By how much its generation has risen from the plan, or its load fallen."""
+        changes = (self.gen.p_mw - self.region.model.generators.p_mw)[self.online]
+        return float(changes.sum()) - self.standing.load_change_mw
+
+    @property
+    def online(self) -> Flags:
+        """Which generators are in service, at a bus that is."""
+        model = self.region.model
+        return model.generators.online & model.buses.live[model.rows_of(model.generators.bus)]
 
     def __repr__(self) -> str:
         return f"<Results of region {self.region.name!r}: the tables bus, gen, branch and tie>"

@@ -4,8 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from agents.equations import generators
-from agents.equations.schedule import P, Q, polar
+from agents.controls.reactive_release import wants_release
+from agents.controls.solved import Solved
+from agents.equations.generators import active_output
+from agents.equations.schedule import P, polar
+from agents.equations.terms.balance import Standing
 from agents.kernels.assessment import line_flows
 from agents.region import Region
 from agents.results.region_result import BusResults, FlowResults, GenResults, RegionResult
@@ -20,25 +23,35 @@ class Solution:
         self._region, self._run, self._converged = region, run, converged
         self._change, self._topology, problem = state.change, state.topology, state.problem
         self._schedule, self._z, self._mismatches = problem.schedule, problem.z, problem.mismatches
-        self._variables_per_bus = problem.model.variables_per_bus
+        self._variables_per_bus, self._terms = problem.model.variables_per_bus, problem.terms
+        self._releases = problem.options.q_release and converged
 
     @property
     def dimension(self) -> int:
         """The number of variables."""
         network = self._schedule.network
-        return self._variables_per_bus * int(network.live.sum()) + 2 * len(network.copy_buses)
+        others = network.pattern.nodes - network.core
+        return self._variables_per_bus * int(network.live.sum()) + 2 * others
 
     @cached_property
     def result(self) -> RegionResult:
         """In the user's units and bus numbers."""
-        schedule, network = self._schedule, self._schedule.network
-        region = self._change.applied(self._region, schedule)
+        schedule, network, terms = self._schedule, self._schedule.network, self._terms
+        state = terms.dispatched(self._z, self._topology.admittance)
+        load, drawn = terms.loads_mw(state)
+        region = self._change.applied(self._region, network, load)
         buses, units, branches = region.model.buses, region.model.generators, region.model.branches
-        state = schedule.balanced(self._z, self._topology.admittance)
+        solved, planned_mw = Solved.of(schedule, terms, state), units.p_mw[schedule.online]
+        if terms.balance:
+            planned_mw += terms.balance.of_generators(state) * network.base_mva
+        injection = state[: network.core, P:] * network.base_mva
+        if terms.balance or terms.loads:
+            injection[network.live] += (schedule.power[:, :2] - drawn)[network.live]
+        locked = schedule.node[wants_release(schedule, solved) if self._releases else []]
         vm, va_deg = polar(state[: network.core])
         p_mw, q_mvar = np.zeros((2, len(units)))
-        p_mw[schedule.online] = generators.active_output(schedule, state, units.p_mw)
-        q_mvar[schedule.online] = generators.reactive_output(schedule, state)
+        p_mw[schedule.online] = active_output(schedule, state, planned_mw)
+        q_mvar[schedule.online] = solved.q_mvar
         flows = line_flows(state, network.ends, self._topology.two_ports) * network.base_mva
         of_branches, of_ties = np.split(flows, [len(network.branch_rows)])
         return RegionResult(
@@ -51,12 +64,14 @@ class Solution:
                 type=schedule.types[: network.core].astype(np.int64),
                 vm=np.where(network.live, vm, buses.vm),
                 va_deg=np.where(network.live, va_deg, buses.va_deg),
-                p_mw=state[: network.core, P] * network.base_mva,
-                q_mvar=state[: network.core, Q] * network.base_mva,
+                p_mw=injection[:, 0].copy(),
+                q_mvar=injection[:, 1].copy(),
             ),
             gen=GenResults(units.bus.copy(), p_mw, q_mvar),
             branch=_flow_results(branches.bus, branches.rate_mva, network.branch_rows, of_branches),
             tie=_flow_results(region.ties.bus, region.ties.rate_mva, network.tie_rows, of_ties),
+            standing=terms.balance.standing(state) if terms.balance else Standing(),
+            locked_buses=buses.number[sorted(set(locked.tolist()))],
         )
 
 

@@ -1,5 +1,7 @@
 """The totals of a region's result that go to the coordinator for the summary."""
 
+import math
+
 import numpy as np
 
 from agents.formats.matpower.split_fields import dc_lines_left_out
@@ -22,7 +24,7 @@ def totals(
     model, branch, tie = result.region.model, result.branch, result.tie
     ours, vm = result.region.ties.starts_here, result.bus.vm[model.buses.live]
     rows = notes.at[violations.online]
-    turned = (model.buses.type[rows] == BusType.PV) & (result.bus.type[rows] == BusType.PQ)
+    turned = (model.buses.type[rows] != BusType.PQ) & (result.bus.type[rows] == BusType.PQ)
     return Digest(
         buses=len(vm),
         dimension=dimension,
@@ -45,6 +47,13 @@ def totals(
         reference_violations=len(notes.reference_violations),
         joined_references=len(notes.joined_references),
         set_point_conflicts=len(notes.set_point_conflicts),
+        locked_buses=len(result.locked_buses),
+        scheduled=not math.isnan(result.standing.schedule_mw),
+        schedule_mw=0.0 if math.isnan(result.standing.schedule_mw) else result.standing.schedule_mw,
+        interchange_mw=result.interchange_mw,
+        balancing_mw=result.balancing_mw,
+        shortfall_mw=result.standing.shortfall_mw,
+        unbalanced_mw=result.standing.unbalanced_mw,
         phase_seconds=phase_seconds,
         round_seconds=round_seconds,
     )

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,11 @@ import numpy as np
 from agents.formats.matpower.case import Case
 from agents.formats.matpower.checks import check_case
 from agents.formats.matpower.conversion import branch_table, branches_of, model_of
+from agents.formats.matpower.own_fields import own_fields
 from agents.model import Extra
+from agents.model.regulators import with_regulators_settled
 from agents.region import Origin, Region
-from common.arrays import Floats
+from common.arrays import Floats, Numbers
 from common.errors import InputError
 from common.files.boundary_file import boundary_from_arrays, boundary_to_arrays
 from common.files.named_arrays import (
@@ -25,13 +28,21 @@ from common.files.named_arrays import (
     pack_text,
 )
 from common.files.storage import FileFormat, read_hdf5, write_hdf5
+from common.protocol.boundary import Boundary
 
-REGION_FORMAT = FileFormat("region", 1)
+REGION_FORMAT = FileFormat("region", 2)
 
 
 def write_region(region: Region, path: Path) -> None:
     """Write a region file, atomically."""
-    write_hdf5(path, REGION_FORMAT, region_to_arrays(region))
+    version = 2 if needs_version_2(region) else 1
+    write_hdf5(path, replace(REGION_FORMAT, version=version), region_to_arrays(region))
+
+
+def needs_version_2(region: Region) -> bool:
+    """Whether a reader of version 1 would solve another grid. If not, a file keeps that number."""
+    regulates = region.origin is not None and len(region.origin.shared_regulators) > 0
+    return regulates or bool(own_fields(region.model)) or not math.isnan(region.export_mw)
 
 
 def read_region(path: Path) -> Region:
@@ -58,6 +69,7 @@ def region_to_arrays(region: Region) -> dict[str, Any]:
     if origin:
         origin["tie_branch"] = branch_table(origin.pop("ties"), case.source)
     return {
+        "export_mw": region.export_mw,
         "case/base_mva": float(case.base_mva),
         "case/bus": case.bus,
         "case/gen": case.gen,
@@ -87,21 +99,40 @@ def region_from_arrays(arrays: NamedArrays, *, trusted: bool = False) -> Region:
     }
     base_mva = float(arrays.floats("case/base_mva"))
     case = Case(source, base_mva, tables["bus"], tables["gen"], tables["branch"], extras, lines)
+    origin = _origin(arrays.group("origin"), case, ties)
     try:
         if not trusted:
             check_case(case)
+        model = model_of(case, (origin.gen_row, origin.branch_row) if origin else None)
+        if not (origin or trusted):
+            model = with_regulators_settled(model)
     except InputError as error:
         raise InputError(f"{arrays.source}: {error}") from None
-    origin = None
-    if arrays.group("origin").arrays:
-        rows = [arrays.numbers(f"origin/{name}_row", len(table)) for name, table in tables.items()]
-        tie_branch = arrays.floats("origin/tie_branch", len(ties), case.branch.shape[1])
-        with np.errstate(invalid="ignore"):  # `_check_ties` refuses a bus that is no number
-            origin = Origin(rows[0], rows[1], rows[2], branches_of(tie_branch, ties.row))
-    model = model_of(case, (origin.gen_row, origin.branch_row) if origin else None)
-    region = Region(model, ties, origin)
+    export_mw = float(arrays.floats("export_mw")) if "export_mw" in arrays else math.nan
+    if math.isinf(export_mw):
+        raise damaged(arrays.source, "its export_mw is not finite")
+    region = Region(model, ties, origin, export_mw)
     _check_ties(region, arrays.source)
     return region
+
+
+def _origin(arrays: NamedArrays, case: Case, ties: Boundary) -> Origin | None:
+    if not arrays.arrays:
+        return None
+
+    def optional(name: str, *row: int) -> Numbers:
+        return arrays.numbers(name, None, *row) if name in arrays else np.empty((0, *row), np.int64)
+
+    tie_branch = arrays.floats("tie_branch", len(ties), case.branch.shape[1])
+    with np.errstate(invalid="ignore"):  # `_check_ties` refuses a bus that is no number
+        return Origin(
+            arrays.numbers("bus_row", len(case.bus)),
+            arrays.numbers("gen_row", len(case.gen)),
+            arrays.numbers("branch_row", len(case.branch)),
+            branches_of(tie_branch, ties.row),
+            optional("shared_regulators", 2),
+            optional("later_references"),
+        )
 
 
 def _check_ties(region: Region, source: str) -> None:

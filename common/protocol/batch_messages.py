@@ -38,6 +38,7 @@ class Listing(NamedTuple):
     mentions: str  #: JSON: [place, wording] of each thing that a file for all regions mentions
     claimed: Flags  #: per mention: this region has that thing
     warnings: str  #: a JSON list of sentences on the file's columns
+    sets_exports: bool  #: the file has a column of scheduled exports
 
 
 @message(36)
@@ -57,6 +58,8 @@ class ScenarioTotals(NamedTuple):
     voltage_violations: int
     overloads: int
     loss_mw: float
+    balancing_mw: float = 0.0  #: with balancing, as is the next
+    shortfall_mw: float = 0.0  #: `Digest.shortfall_mw` or `unbalanced_mw`, whichever is larger
 
 
 @message(38)

@@ -4,6 +4,7 @@ They take turns. In each round the coordinator sends every agent one request, an
 
     open    Hello    → Introduction   names, options and ties
             Prepare  → Layout         patterns and start values
+            Share    → Layout         with balancing, for which the first one tells the islands
     update  Update   → Updated        a scenario, or a user's changes; never in a trial
     solve   Iterate  → Report         once per iteration (or FullReport, or Breakdown)
             Settle   → Settled        what the solution is worth
@@ -15,7 +16,9 @@ They take turns. In each round the coordinator sends every agent one request, an
     close   Stop                      no reply. An agent that takes updates may be called again
 
 `Failed` may take the place of any reply. An array "per contact" has one row for each of the
-region's boundary buses and then one for each of its copy buses, as `Layout` lists them.
+region's boundary buses, then one for each of its copy buses, and then one for each of its shared
+nodes, as `Layout` lists them. A shared node has two unknowns of a balance or a regulator in the
+place of (θ, v), and its equations are the sums of all regions' rows for it.
 """
 
 from enum import IntEnum
@@ -37,6 +40,9 @@ ROUNDING_CAP = 1e-4
 Pairs: TypeAlias = Annotated[Floats, (2,)]
 FlagPairs: TypeAlias = Annotated[Flags, (2,)]
 Blocks: TypeAlias = Annotated[Floats, (2, 2)]
+
+#: In `Layout.shared`: no other region has this node.
+PRIVATE = -1
 
 NO_PAIRS: Pairs = np.empty((0, 2))
 NO_FLAGS: FlagPairs = np.empty((0, 2), dtype=bool)
@@ -101,14 +107,26 @@ class Layout(NamedTuple):
     boundary_buses: Numbers
     copy_regions: Numbers  #: positions in `Introduction.names`
     copy_buses: Numbers
+    shared: Numbers  #: per shared node: a key that is the same in all regions, or `PRIVATE`
     group: Indices  #: per contact: the first contact that the region's lines connect it to
     anchored: Flags  #: per contact: the region's lines connect it to a reference bus
     idle_reference: Flags  #: per contact: ... to a bus of type 3 with no generator in service
     live: bool  #: some bus of the region is in service
+    scheduled: bool  #: it has an export to hold
     voltages: Pairs  #: start values (θ, v) per contact; a copy's mean nothing yet
-    indptr: Indices  #: condensed exchange: the rows of C, one per boundary bus ...
+    indptr: Indices  #: condensed exchange: the rows of C, per boundary bus and shared node ...
     indices: Indices  #: ... with columns per contact
     nodes: Indices  #: full exchange: per contact, the pair of the state that holds its voltage
+
+
+@message(27)
+class Share(NamedTuple):
+    """Tells a region its islands, and asks for the `Layout` with their balances."""
+
+    island: Indices  #: per contact: a number that is the same in all regions
+    keeps_reference: Flags  #: per contact: the island's angle is fixed in this contact's group
+    from_schedule: bool  #: the next field takes the place of the region's own export
+    export_mw: Floats  #: one value, or none
 
 
 @message(5)
@@ -134,7 +152,8 @@ class Report(NamedTuple):
     voltages: Pairs  #: (θ, v) at x, per contact
     free: FlagPairs  #: per contact: θ and v are unknowns; empty on reuse
     matrix: Blocks  #: C; empty on reuse
-    residual: Pairs  #: r̃, per boundary bus
+    residual: Pairs  #: r̃, per boundary bus and shared node
+    switched: bool = False  #: in the step to z, some participant in balancing met or left a limit
 
 
 @message(7)
@@ -269,6 +288,13 @@ class Digest(NamedTuple):
     reference_violations: int  #: how many of them are beyond a limit
     joined_references: int  #: pieces of the region that have several reference buses
     set_point_conflicts: int  #: buses whose generators differ in their voltage set points
+    locked_buses: int  #: kept at a reactive limit, since they never came to rest
+    scheduled: bool  #: the next field counts
+    schedule_mw: float
+    interchange_mw: float  #: the net export at the middle of its ties and DC links
+    balancing_mw: float  #: the change in its generation, less that in its load
+    shortfall_mw: float  #: the schedule less the interchange, if it can come no nearer
+    unbalanced_mw: float  #: what no participant could take, and its reference buses have taken
     phase_seconds: Floats  #: processor time in each of `PHASES`
     round_seconds: Floats  #: processor time in each round from `Prepare` to the last `Settle`
 

@@ -17,6 +17,8 @@ CHOICES = {
     "local_step": ("regularized", "newton", "none"),
     "linear_solver": ("direct", "cg"),
     "start": ("stored", "flat"),
+    "balance": ("reference", "shared", "interchange"),
+    "participation": ("pmax", "pg", "load"),
 }
 
 
@@ -41,6 +43,10 @@ class Options:
     sigma: float = 1.0  #: the diagonal of Σ for angles and magnitudes; for powers it is 1
     tol: float = 1e-8
     max_iterations: int = 50
+    balance: str = "reference"
+    participation: str = "pmax"
+    q_release: bool = False
+    dc_lines: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -54,10 +60,11 @@ class Options:
         count: object = self.max_iterations
         if not isinstance(count, Integral) or int(count) < 1:
             self._refuse_value("max_iterations", "a whole number from 1")
-        if self.q_limits not in (False, True):
-            self._refuse_value("q_limits", "True or False")
+        for name in ("q_limits", "q_release", "dc_lines"):
+            if getattr(self, name) not in (False, True):
+                self._refuse_value(name, "True or False")
+            object.__setattr__(self, name, bool(getattr(self, name)))
         object.__setattr__(self, "max_iterations", int(self.max_iterations))
-        object.__setattr__(self, "q_limits", bool(self.q_limits))
         self._check_combination()
 
     def _refuse_value(self, name: str, wanted: str) -> None:
@@ -94,13 +101,28 @@ class Options:
     @property
     def controls(self) -> tuple[str, ...]:
         """The names of those that the outer loop asks, in its order. See `agents.controls`."""
+        if self.q_release:
+            return ("reactive limits and their release",)
         return ("reactive limits",) * self.q_limits
+
+    @property
+    def without_extra_unknowns(self) -> str:
+        """The choice, as its flag, that has no place for a regulator's unknowns; if any."""
+        found = (f"{flag(name)} {value}" for name, value in _BARE if getattr(self, name) == value)
+        return next(found, "")
 
     def to_json(self) -> str:
         """The options as a message carries them."""
         return json.dumps(vars(self))
 
 
+#: The paper's other variants, which know no unknowns but those of the buses.
+_BARE = (
+    ("algorithm", "standard"),
+    ("model", "original"),
+    ("exchange", "full"),
+    ("linear_solver", "cg"),
+)
 #: A choice, the option that must then keep its default, and why.
 _CONFLICTS = (
     (("algorithm", "centralized"), "exchange", "one solver has nothing to exchange"),
@@ -112,4 +134,7 @@ _CONFLICTS = (
     (("algorithm", "gauss-newton"), "sigma", "equation (14) has ρI in the place of ρΣ"),
     (("linear_solver", "cg"), "exchange", "the full exchange forms JᵀJ, which cg is to avoid"),
     (("linear_solver", "cg"), "local_step", "only the regularized step has a definite matrix"),
+    *((choice, "balance", "that variant of the paper has no balancing") for choice in _BARE),
+    (("algorithm", "centralized"), "balance", "--local-step none takes the same steps with it"),
+    (("balance", "reference"), "participation", "give --balance shared or interchange too"),
 )

@@ -15,5 +15,6 @@ cdef class Elimination:
     cdef int* upper_start
     cdef int* upper
 
+    cdef void postpone(self, int first) except *
     cdef void find_fill(self, int* parent) except *
     cdef Pattern find_remainder(self, const int* parent)

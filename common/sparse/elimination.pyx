@@ -1,5 +1,6 @@
 """Symbolic factorization: the order of the pivots and the pattern of the factors."""
 
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from common.sparse.ordering cimport minimum_degree
@@ -11,10 +12,11 @@ cdef class Elimination:
     """The plan for eliminating all nodes of a pattern but the `kept` ones.
 
     `fill` counts the blocks of L. `remainder` is the pattern of the Schur complement, whose nodes
-    are the kept ones in their given order.
+    are the kept ones in their given order. The last `waiting` nodes of the pattern have no pivot of
+    their own at first, so each follows all of its neighbours that are eliminated.
     """
 
-    def __init__(self, Pattern pattern not None, const int[::1] kept=None):
+    def __init__(self, Pattern pattern not None, const int[::1] kept=None, int waiting=0):
         if kept is None:
             kept = np.empty(0, np.int32)
         cdef int n = pattern.nodes, i
@@ -23,10 +25,29 @@ cdef class Elimination:
         minimum_degree(pattern, kept, self.order)
         for i in range(n):
             self.position[self.order[i]] = i
+        if waiting > 0:
+            self.postpone(max(n - waiting, 0))
         cdef Memory scratch = Memory()
         cdef int* parent = scratch.ints(n, n)
         self.find_fill(parent)
         self.remainder = self.find_remainder(parent)
+
+    cdef void postpone(self, int first) except *:
+        cdef const int* start = self.pattern.neighbour_start
+        cdef int node, e, place, k
+        turns = 2 * np.arange(self.pivots, dtype=np.int64)
+        cdef int64_t[::1] turn = turns
+        for node in range(first, self.pattern.nodes):
+            k = self.position[node]
+            for e in range(start[node], start[node + 1] if k < self.pivots else 0):
+                place = self.position[self.pattern.neighbour[e]]
+                if place < self.pivots:
+                    turn[k] = max(turn[k], 2 * <int64_t> place + 1)
+        cdef const int64_t[::1] earlier = turns.argsort(kind="stable").astype(np.int64)
+        for k in range(self.pivots):
+            turn[k] = self.order[earlier[k]]
+        for k in range(self.pivots):
+            self.order[k], self.position[turn[k]] = turn[k], k
 
     cdef void find_fill(self, int* parent) except *:
         """Row i of L holds the paths up the elimination tree from the entries of row i of A."""

@@ -91,9 +91,10 @@ class PivotingLU:
 class PartialLU:
     """Eliminates from A x = −r all nodes but the kept ones, for one matrix after another."""
 
-    def __init__(self, pattern: Pattern, kept: Indices | None = None) -> None:
+    def __init__(self, pattern: Pattern, kept: Indices | None = None, waiting: int = 0) -> None:
+        """For `waiting`, see `Elimination`."""
         self._kept = np.empty(0, np.int32) if kept is None else kept
-        self._plan = Elimination(pattern, self._kept)
+        self._plan = Elimination(pattern, self._kept, waiting)
         self._fixed_pivots = BlockLU(self._plan)
         self._factors: BlockLU | PivotingLU = self._fixed_pivots
         self.remainder = self._plan.remainder

@@ -39,6 +39,9 @@ class Scenarios:
         self._session, self._team = session, (team := session.team)
         listings = team.ask_all(batch.Survey(), batch.Listing)
         check_mentions(listings, team.names)
+        self.options = session.options
+        if not any(listing.sets_exports for listing in listings):
+            session.require_exports()
         self._catalogue = TimeSteps(listings, team.names) if series else Outages(listings)
         self.names = self._catalogue.names
         self.hashes = [(listing.case_hash, listing.list_hash) for listing in listings]

@@ -13,6 +13,7 @@ from common.arrays import Flags, Floats
 from common.protocol.messages import FullReport, Layout, Report
 from common.protocol.options import Options
 from common.sparse import ConjugateGradients, PartialLU, Pattern, SingularError, superlu
+from common.sparse.bordered_lu import BorderedLU
 from coordinator.iteration.consensus import Consensus, spans
 from coordinator.team import Team
 
@@ -21,39 +22,50 @@ class CondensedSystem:
     """Solves [C; A] Δx = −[r̃; Ax − b], which is square and gives the Δx of (16) for any μ.
 
     The rows of A say Δcopy = gap + Δowner. Putting them into C leaves one pair of unknowns per
-    boundary bus, and a matrix whose rows are the regions' own, one after another.
+    boundary bus, and a matrix whose rows are the regions' own, one after another. A shared node
+    adds a pair, and the sum of all regions' rows for it.
     """
 
     def __init__(
         self, team: Team, consensus: Consensus, layouts: Sequence[Layout], options: Options
     ) -> None:
         self._team, self._consensus = team, consensus
-        self._shapes = [(len(each.boundary_buses), len(each.indices)) for each in layouts]
-        row_ends, contacts, before = [np.zeros(1, np.int32)], [], 0
+        self._shapes = [
+            (len(each.boundary_buses) + len(each.shared), len(each.indices)) for each in layouts
+        ]
+        lengths, contacts = [], []
         for region, (layout, span) in enumerate(zip(layouts, consensus.spans, strict=True)):
             rows, entries = self._shapes[region]
+            lengths.append(layout.indptr[1:] - layout.indptr[:-1])
             if not (
                 len(layout.indptr) == rows + 1
-                and layout.indptr[-1] == entries
+                and (layout.indptr[0], layout.indptr[-1]) == (0, entries)
+                and lengths[-1].view(np.uint32).max(initial=0) <= entries
                 and layout.indices.view(np.uint32).max(initial=0) < max(consensus.counts[region], 1)
             ):
                 raise team.violation(region, "its pattern is malformed")
-            row_ends.append(layout.indptr[1:] + before)
             contacts.append(layout.indices + span.start)
-            before += entries
-        indptr, contact = np.concatenate(row_ends), np.concatenate(contacts)
-        if (falls := (indptr[1:] < indptr[:-1]).nonzero()[0]).size:
-            region = int(consensus.region[consensus.originals[falls[0]]])
-            raise team.violation(region, "its pattern is malformed")
-        self._pattern = Pattern(indptr, consensus.unknown.take(contact))
+        unknowns, contact = len(consensus.originals), np.concatenate(contacts)
+        #: Per row that the regions send: the row that it is added to.
+        self._rows = consensus.unknown[~consensus.is_copy | consensus.is_shared]
+        row = np.repeat(self._rows, np.concatenate(lengths))
+        self._order = None  # of the entries, unless it is that in which they come
+        if unknowns > consensus.boundary_buses:
+            self._order = row.argsort(kind="stable")
+            row, contact = row[self._order], contact[self._order]
+        indptr = row.searchsorted(np.arange(unknowns + 1, dtype=row.dtype))
+        pattern = Pattern(indptr, consensus.unknown.take(contact))
         self._ties = consensus.is_copy.take(contact).nonzero()[0]  # the entries in copies' columns
         self._tie_contact = contact[self._ties]
         # For each of those entries' four numbers, its row and its column as scalars.
-        tie_row = indptr.searchsorted(self._ties, side="right") - 1
-        self._tie_rows = (2 * tie_row[:, None] + (0, 0, 1, 1)).ravel()
+        self._tie_rows = (2 * row[self._ties, None] + np.array((0, 0, 1, 1))).ravel()
         self._tie_columns = (2 * self._tie_contact[:, None] + (0, 1, 0, 1)).ravel()
-        self._values = np.empty((before, 2, 2))
-        self._solver = (_Iterative if options.linear_solver == "cg" else PartialLU)(self._pattern)
+        self._values = np.empty((len(row), 2, 2))
+        self._solver: PartialLU | _Iterative | BorderedLU
+        if self._order is not None:
+            self._solver = BorderedLU(pattern, consensus.boundary_buses)
+        else:
+            self._solver = (_Iterative if options.linear_solver == "cg" else PartialLU)(pattern)
 
     def solve(
         self, reports: Sequence[Report], gap: Floats, free: Flags, *, reuse: bool
@@ -64,11 +76,16 @@ class CondensedSystem:
                 raise self._team.violation(region, "its report does not fit its layout")
         if not reuse:
             values = np.concatenate([report.matrix for report in reports], out=self._values)
+            if self._order is not None:
+                values = values.take(self._order, axis=0)
             self._tie_blocks = values.take(self._ties, axis=0)
             values[self._ties] = self._tie_blocks * free.take(self._tie_contact, axis=0)[:, None, :]
             self._solver.factorize(values)
             self._follows = free | ~self._consensus.is_copy[:, None]
         residual = np.concatenate([report.residual for report in reports])
+        if self._order is not None:
+            sent, residual = residual, np.zeros((len(self._consensus.originals), 2))
+            np.add.at(residual, self._rows, sent)
         gap_terms = self._tie_blocks.ravel() * gap.take(self._tie_columns)
         residual += np.bincount(self._tie_rows, gap_terms, residual.size).reshape(-1, 2)
         owners = self._solver.solve(residual).take(self._consensus.unknown, axis=0)

@@ -17,6 +17,7 @@ class Progress:
     dual: float = math.inf  #: max ‖Σ(x − z)‖∞
     objective: float = math.inf  #: f(x), which is also the solution gap, as f(x*) = 0
     deviation: float = math.inf  #: ‖x − x*‖∞ where the agents were given x*, otherwise 0
+    switched: bool = False  #: the equations have changed, as a participant met or left a limit
 
     def within(self, tol: float) -> bool:
         """Test (9) alone can pass far from a solution, since ρ keeps x near z whatever r is."""

@@ -17,6 +17,8 @@ _PROGRESS, _STALLS_WITH_LOCAL_STEPS = 0.5, 2
 _SLOW_ITERATIONS, _BRISK = 3, 0.2
 #: Newton-Raphson may overshoot for a while. MATPOWER gives it ten iterations in all.
 _STALLS_OF_NEWTON = 10
+#: A mismatch that comes of a participant's limit says nothing of the course, so many times.
+_SWITCHES = 8
 #: Below this mismatch, in p.u., the step is too small to change the Jacobian much ...
 _REUSE_BELOW = 1e-3
 #: ... as long as the mismatch keeps falling at least this fast.
@@ -33,10 +35,8 @@ class Safeguard:
     def __init__(self, *, local_steps: bool) -> None:
         self.local_steps = local_steps
         self._best = self._last = math.inf
-        self._iterations = self._slow = self._stalled = 0
-        self.hesitated = (
-            False  #: whether the mismatch has failed to halve, or was often slow to fall
-        )
+        self._iterations = self._slow = self._stalled = self._switches = 0
+        self.hesitated = False  #: whether the mismatch failed to halve, or was often slow to fall
         self.may_reuse = False  #: whether the next iteration can do with this one's factors
 
     @property
@@ -52,7 +52,10 @@ class Safeguard:
         """False once the present course has broken down or stopped making progress."""
         mismatch = progress.mismatch
         self.may_reuse = mismatch < min(_REUSE_BELOW, _REUSE_RATE * self._last)
-        if mismatch > ROUNDING_CAP:
+        self._switches += progress.switched
+        if progress.switched and self._switches <= _SWITCHES:
+            self._best = math.inf
+        elif mismatch > ROUNDING_CAP:
             self._slow += mismatch > _BRISK * self._last
             # The first step may well leave the mismatch as it is, and move it to other buses.
             stalls = self._iterations > 1 and mismatch > _PROGRESS * self._last

@@ -104,6 +104,7 @@ class Steps:
             dual=max(duals),
             objective=sum(objectives),
             deviation=max(deviations),
+            switched=self._options.balance != "reference" and any(r.switched for r in reports),
         )
 
     def coupled(self) -> bool:

@@ -18,11 +18,13 @@ for name in $operators; do
 done
 cd "$work"
 
-# 1. Each party prepares its file. North keeps its reference bus.
+# 1. Each party prepares its file. North keeps its reference bus. It has sold 45 MW to south and
+# 15 MW to east, and each operator puts down its own net export.
 (cd hub && tieflow prepare boundary ties.csv --out boundary.h5)
-(cd north && tieflow prepare region north.m --name north --ties ties.csv --slack --out north.h5)
-(cd south && tieflow prepare region south.m --name south --ties ties.csv --out south.h5)
-(cd east && tieflow prepare region east.m --name east --ties ties.csv --out east.h5)
+(cd north && tieflow prepare region north.m --name north --ties ties.csv --slack \
+    --export-mw 60 --out north.h5)
+(cd south && tieflow prepare region south.m --name south --ties ties.csv --export-mw -45 --out south.h5)
+(cd east && tieflow prepare region east.m --name east --ties ties.csv --export-mw -15 --out east.h5)
 
 # 2. Each operator makes a key that it keeps, and the coordinator certifies it.
 for name in $operators; do
@@ -34,15 +36,16 @@ for name in $operators; do
     cp "hub/keys/regions/$name/certificate.pem" "hub/keys/regions/$name/ca.pem" "$name/keys"
 done
 
-# 3. All start, in any order.
+# 3. All start, in any order. Each region holds its export with its own units.
 agents=
 trap 'kill $agents 2>/dev/null' EXIT
 for name in $operators; do
     (cd "$name" && exec tieflow agent "$name.h5" --connect "$address" --keys keys \
-        --out results --audit audit.jsonl) &
+        --balance interchange --out results --audit audit.jsonl) &
     agents="$agents $!"
 done
-(cd hub && tieflow coordinator boundary.h5 --listen "$address" --keys keys/coordinator --out results)
+(cd hub && tieflow coordinator boundary.h5 --listen "$address" --keys keys/coordinator \
+    --balance interchange --out results)
 for agent in $agents; do
     wait "$agent"
 done

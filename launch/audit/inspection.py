@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from common.protocol.messages import PHASES
+from agents.equations.extra_nodes import KINDS, REGULATOR
+from common.protocol.messages import PHASES, PRIVATE
 from launch.audit.log import AgentRun, Ends, Record
 from launch.audit.permitted import PERMITTED, REASONS, Field, permitted_fields
 
@@ -80,6 +81,8 @@ class _Inspector:
         self._ends = {end for tie in self._ties for end in (tie[:2], tie[2:])}
         self._names = [region]
         self._sessions: list[Any] = []
+        self._islands: set[int] | None = None  # with balancing, those of its ties
+        self._private_nodes = 0
         self._counts = {"ties": len(self._ties), "phases": len(PHASES), "rounds": 0}
 
     def faults(self, record: Record) -> Iterator[str]:
@@ -88,6 +91,8 @@ class _Inspector:
         if not record.sent:
             if name == "Welcome":
                 self._sessions.append(fields.get("session"))
+            if name == "Share" and (islands := _numbers(fields.get("island"))) is not None:
+                self._islands = set(islands.ravel().tolist())
             self._counts["rounds"] += name not in ("Welcome", "Wait", "Hello", "Finish", "Stop")
         elif name == "FullReport":
             yield "FullReport is the full exchange, which covers every bus and line of the region"
@@ -113,19 +118,29 @@ class _Inspector:
             yield from self._introduction(fields)
         if not faults and name == "Layout":
             yield from self._layout(fields)
+        # Its own level, and two nodes for each island that no tie reaches.
+        if (
+            not faults
+            and name == "Digest"
+            and self._private_nodes > 1 + 2 * fields.get("reference_buses", 0)
+        ):
+            yield "Layout.shared has more balances than the region has islands"
 
     def _take_counts(self, layout: dict[str, Any]) -> None:
         """`_layout` holds these lists to the ties, and all later sizes follow from them."""
         boundary, copies, entries, row_ends = (
             _count(layout[key]) for key in ("boundary_buses", "copy_buses", "indices", "indptr")
         )
-        contacts = boundary + copies
+        shared = _count(layout.get("shared", []))
+        contacts, rows = boundary + copies + shared, boundary + shared
         self._counts |= {
             "boundary": boundary,
             "copies": copies,
+            "shared": shared,
             "contacts": contacts,
-            "entries": min(entries, boundary * contacts),
-            "row_ends": boundary + 1 if row_ends else 0,
+            "rows": rows,
+            "entries": min(entries, rows * contacts),
+            "row_ends": rows + 1 if row_ends else 0,
         }
 
     def _field_fault(self, key: str, rule: Field, value: Any) -> str | None:
@@ -178,11 +193,21 @@ class _Inspector:
         yield from self._strangers("Layout", places)
         if len(set(places)) < len(places):
             yield "Layout lists a bus twice"
+        yield from self._shared_nodes(fields.get("shared", []))
         limits = {
-            "group": len(places),
-            "indices": len(places),
+            "group": self._counts["contacts"],
+            "indices": self._counts["contacts"],
             "indptr": len(fields["indices"]) + 1,
         }
         for key, limit in limits.items():
             if any(value not in range(limit) for value in fields[key]):
                 yield f"Layout.{key} points beyond the ends of the ties"
+
+    def _shared_nodes(self, keys: list[Any]) -> Iterator[str]:
+        """Only a split makes shared regulators, and numbers them without regard to their buses."""
+        common = [key for key in keys if key != PRIVATE]
+        self._private_nodes = len(keys) - len(common)
+        islands = {key // KINDS for key in common if key % KINDS != REGULATOR}
+        unasked = self._private_nodes and self._islands is None
+        if unasked or islands - (self._islands or set()) or len(set(common)) < len(common):
+            yield "Layout.shared has a balance that the coordinator has not asked for"

@@ -13,9 +13,9 @@ from common.errors import InputError
 from common.files.named_arrays import damage_reported
 from common.files.storage import region_path
 from common.files.text import read_text
-from common.protocol.options import flag
+from common.protocol.options import Options, flag
 from launch.batch.disk import resumable_writes, write_whole
-from launch.batch.table import ScenarioTable
+from launch.batch.table import ScenarioTable, columns_for
 from launch.grids.folder import BATCH_FILE, SUMMARY_FILE
 from launch.output.folder import make_folder
 
@@ -86,9 +86,10 @@ def resumed_regions(folder: Path) -> dict[str, list[str]]:
 
 def difference(one: dict[str, Any], other: dict[str, Any]) -> str | None:
     """The first input in which two manifests differ, if any."""
+    before = vars(Options()) | one["options"]  # an earlier release had fewer
     for name, value in other["options"].items():
-        if one["options"].get(name, value) != value:
-            return f"{flag(name)} ({one['options'][name]}, and now {value})"
+        if before[name] != value:
+            return f"{flag(name)} ({before[name]}, and now {value})"
     if one["voltages"] != other["voltages"]:
         return "--voltages"
     if list(one["regions"]) != list(other["regions"]):
@@ -123,7 +124,7 @@ def open_table(
                 _remove_results(folder, list(manifest["regions"]))
                 table.clear()
             write_whole(folder / BATCH_FILE, json.dumps(manifest, allow_nan=False) + "\n")
-        table.take_up(names)
+        table.take_up(names, columns_for(manifest["options"]))
         _remove_leftovers(folder)
         yield table
 

@@ -1,6 +1,7 @@
 """The agents of one process, and the scenario files that it opens for them."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -24,7 +25,9 @@ def host_agents(
     @cache
     def lists() -> list[ScenarioList] | InputError:
         try:
-            return _scenario_lists(batch, [agent.state.network.region for agent in agents])
+            networks = (agent.state.network for agent in agents)
+            regions = [replace(each.region, export_mw=each.export_mw) for each in networks]
+            return _scenario_lists(batch, regions)
         except InputError as error:
             return error
 
@@ -42,7 +45,9 @@ def host_agents(
 
 
 def _scenario_lists(batch: Batch, regions: Sequence[Region]) -> list[ScenarioList]:
-    read = partial(read_profile, folder=batch.out) if batch.series else partial(read_outages)
+    read = partial(read_outages)
+    if batch.series:
+        read = partial(read_profile, folder=batch.out, balance=batch.settings.get("balance"))
     if batch.own_folder:
         make_folder(batch.out)
     if batch.source == ALL_BRANCHES and not batch.series:

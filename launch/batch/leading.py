@@ -12,7 +12,6 @@ from typing import Any
 from common.errors import InputError, printable
 from common.wording import counted
 from coordinator.batch.blocks import Scenarios
-from coordinator.session import Session
 from launch.batch import folder
 from launch.batch.console import summary_text
 from launch.batch.disk import write_whole
@@ -20,7 +19,7 @@ from launch.batch.dispatch import Dispatcher, Worker
 from launch.batch.job import OWN_FILES, Batch
 from launch.batch.progress import ProgressMeter, clock_time, note
 from launch.batch.summary import summarize
-from launch.batch.table import Row, ScenarioTable
+from launch.batch.table import Row, ScenarioTable, columns_for
 from launch.grids import Grid
 from launch.grids.folder import SUMMARY_FILE
 from launch.output.console import warn
@@ -30,9 +29,7 @@ from launch.ranks.role import Lead
 
 def lead_group(batch: Batch, worker: Worker, lead: Lead) -> None:
     """Solve the blocks that rank 0 hands out."""
-    scenarios = Scenarios(
-        Session(lead.team, lead.grid.boundary, batch.options), series=batch.series
-    )
+    scenarios = Scenarios(lead.open(batch.options), series=batch.series)
     for block in worker.open(_manifest(batch, lead.grid, scenarios)):
         worker.deliver(block, _solve(scenarios, block, lead.team.names, worker.attend))
 
@@ -40,8 +37,7 @@ def lead_group(batch: Batch, worker: Worker, lead: Lead) -> None:
 def lead_batch(batch: Batch, dispatcher: Dispatcher, lead: Lead) -> dict[str, Any]:
     """Solve blocks, hand out others, collect all, and return the summary."""
     began, grid, names, groups = perf_counter(), lead.grid, lead.team.names, lead.groups
-    session = Session(lead.team, grid.boundary, batch.options)
-    scenarios = Scenarios(session, series=batch.series, disclose=lead.disclose)
+    scenarios = Scenarios(lead.open(batch.options), series=batch.series, disclose=lead.disclose)
     if not scenarios.names:
         raise InputError(_no_scenarios(batch, grid))
     manifest, earlier = (
@@ -76,7 +72,7 @@ def _no_scenarios(batch: Batch, grid: Grid) -> str:
 
 def _manifest(batch: Batch, grid: Grid, scenarios: Scenarios) -> dict[str, Any]:
     """The contents of batch.json."""
-    regions = grid.boundary.names
+    regions, options = grid.boundary.names, vars(batch.options)
     return {
         "format_version": folder.BATCH_VERSION,
         "batch": batch.kind,
@@ -85,11 +81,11 @@ def _manifest(batch: Batch, grid: Grid, scenarios: Scenarios) -> dict[str, Any]:
         "block_size": scenarios.block_size,
         "buses": scenarios.buses,
         "voltages": batch.voltages,
-        "options": vars(batch.options),
+        "options": options,
         "regions": {
             name: list(hashes) for name, hashes in zip(regions, scenarios.hashes, strict=True)
         },
-        "base_case": Row.of("base case", scenarios.base, regions)._asdict(),
+        "base_case": Row.of("base case", scenarios.base, regions).entry(columns_for(options)),
         "warnings": [
             *grid.warnings,
             *scenarios.warnings,
@@ -111,11 +107,11 @@ def _solve(
     scenarios: Scenarios, block: int, regions: Sequence[str], attend: Callable[[], None]
 ) -> list[str]:
     """A block's rows, once the agents have stored it."""
-    lines = []
+    lines, columns = [], columns_for(vars(scenarios.options))
     for scenario, outcome in zip(
         scenarios.of_block(block), scenarios.solve_block(block), strict=True
     ):
-        lines.append(Row.of(scenarios.names[scenario], outcome, regions).line())
+        lines.append(Row.of(scenarios.names[scenario], outcome, regions).line(columns))
         attend()
     return lines
 

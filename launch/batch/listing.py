@@ -2,12 +2,14 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.formats.matpower.own_fields import own_tables
 from agents.region import Region
 from common.protocol.batch_messages import Listing
 
@@ -31,6 +33,7 @@ def listing(
         mentions="[]",
         claimed=np.empty(0, dtype=bool),
         warnings="[]",
+        sets_exports=False,
     )
 
 
@@ -39,6 +42,9 @@ def _case_hash(region: Region) -> str:
     case, ties = region.case, region.ties
     tables: list[NDArray[Any]] = case.input_columns()
     tables += [ties.region, ties.bus, ties.parameters, ties.closed, ties.rate_mva, ties.row]
+    tables += own_tables(case)
+    if not math.isnan(region.export_mw):
+        tables.append(np.array([region.export_mw]))
     if region.origin:
         tables += [region.origin.branch_row, region.origin.gen_row]
     scalars = ties.names, float(case.base_mva), float(ties.base_mva), list(map(len, tables))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from agents.batch_agent import ScenarioList
-from agents.change import Change
+from agents.change import ONE_END_ALONE, Change
 from agents.region import Region
 from common.errors import InputError
 from common.files.csv_columns import Columns
@@ -73,6 +73,9 @@ def read_outages(path: Path, regions: Sequence[Region], *, shared: bool) -> list
             for row, number in numbered_rows(table, kind):
                 idle.discard(row)
                 if found := lookup.find(table, row, owners[row], kind, number):
+                    units = regions[found.region].model.generators
+                    if found.kind == GENERATOR and units.is_converter[found.row]:
+                        raise InputError(f"{table.place(row)}: generator {number} {ONE_END_ALONE}")
                     parts[found.region][scenarios[row]].append(found)
         if idle:
             raise InputError(

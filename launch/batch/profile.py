@@ -1,7 +1,7 @@
 """Profiles: loads and generation step by step, per bus or as factors per region.
 
-All that a step can set in this process's regions has a slot in one vector: the two factors for all
-regions, each region's two factors, and then each region's `Schedule.power`, row by row.
+All that a step can set in this process's regions has a slot in one vector: `_OF_REGION` for all
+regions and for each region, and then each region's `Schedule.power`, row by row.
 """
 
 import json
@@ -20,17 +20,22 @@ from common.arrays import Flags, Floats, Numbers
 from common.errors import InputError
 from common.files.csv_columns import Columns
 from common.files.csv_reader import Table
+from common.limits import MAX_EXPORT_MW
 from launch.batch.lines import ScenarioFile
 from launch.batch.listing import listing
 from launch.batch.lookup import BUS, REGION, Lookup, numbered_rows
 from launch.batch.spool import RECORD, Records, Spool
+from launch.grids.exports import EXPORT_SPELLINGS
 
 #: Each column of values, and the columns of `Schedule.power` that it sets at a bus.
 _FACTORS = {"load_factor": (PD_MW, QD_MVAR), "gen_factor": (PG_MW,)}
 _POWERS = {"pd_mw": (PD_MW,), "qd_mvar": (QD_MVAR,), "pg_mw": (PG_MW,)}
+_EXPORT = "export_mw"
+#: The slots of a region as a whole.
+_OF_REGION = (*_FACTORS, _EXPORT)
 _COLUMNS = Columns(
     required=("step",),
-    optional=(REGION, BUS, *_FACTORS, *_POWERS),
+    optional=(REGION, BUS, *_FACTORS, *_POWERS, _EXPORT),
     spellings={
         "step": "time timestamp datetime time_step snapshot hour",
         BUS: "bus_i bus_id bus_no bus_number node",
@@ -39,25 +44,26 @@ _COLUMNS = Columns(
         "pd_mw": "pd load_mw load_p_mw p_load_mw demand_mw",
         "qd_mvar": "qd load_mvar load_q_mvar q_load_mvar demand_mvar",
         "pg_mw": "pg gen_mw gen_p_mw p_gen_mw generation_mw",
+        _EXPORT: EXPORT_SPELLINGS,
     },
     telling="p q pd qd pg qg v vg vm va vset voltage setpoint mw mvar kw kvar gw pu power load "
     "demand gen generator generation unit sgen wind solar pv storage factor scale scaling "
     "multiplier value bus node branch line tie tap ratio shift shunt bs gs status service export 0",
     describing={"area zone country owner": (BUS,)},
     advice="A row is for a bus, a region or the whole grid, and sets "
-    f"{', '.join(_FACTORS | _POWERS)}. In a case that is split by area, "
+    f"{', '.join(_FACTORS | _POWERS)} or {_EXPORT}. In a case that is split by area, "
     "area 2 is the region area-2.",
 )
 _ELSEWHERE = -1  # in place of a slot: the row is another process's
 
 
 def read_profile(
-    path: Path, regions: Sequence[Region], folder: Path, *, shared: bool
+    path: Path, regions: Sequence[Region], folder: Path, *, shared: bool, balance: str | None
 ) -> list[ScenarioList]:
     """The part of each region in a file, which is for all of the grid's or is one region's own."""
     file = ScenarioFile(path, _COLUMNS)
     lookup = Lookup(regions, shared=shared)
-    profile = _Profile(regions, lookup, Spool(folder))
+    profile = _Profile(regions, lookup, Spool(folder), shared=shared, balance=balance)
     for table, steps in file.tables():
         profile.add(table, np.array(steps))
     names = list(file.numbers)
@@ -66,7 +72,10 @@ def read_profile(
     return [
         ScenarioList(
             listing(region, file.hash, steps_json)._replace(
-                mentions=lookup.wordings, claimed=lookup.claimed(index), warnings=file.warnings
+                mentions=lookup.wordings,
+                claimed=lookup.claimed(index),
+                warnings=file.warnings,
+                sets_exports=profile.sets_exports,
             ),
             partial(profile.injections, index),
         )
@@ -75,9 +84,17 @@ def read_profile(
 
 
 class _Profile:
-    def __init__(self, regions: Sequence[Region], lookup: Lookup, spool: Spool) -> None:
-        self._lookup, self._spool = lookup, spool
-        self._factor_slots = 2 + 2 * len(regions)
+    def __init__(
+        self,
+        regions: Sequence[Region],
+        lookup: Lookup,
+        spool: Spool,
+        *,
+        shared: bool,
+        balance: str | None,
+    ) -> None:
+        self._lookup, self._spool, self._shared, self._balance = lookup, spool, shared, balance
+        self._factor_slots, self.sets_exports = len(_OF_REGION) * (1 + len(regions)), False
         sizes = [3 * len(region.model.buses) for region in regions]
         self._starts: list[int] = np.cumsum([self._factor_slots, *sizes]).tolist()
         #: Per slot: the case's value. It is NaN for the generation of a bus that has none.
@@ -114,11 +131,28 @@ class _Profile:
                 advice = "is for a bus with no generator in service. Give it as a negative pd_mw."
                 table.refuse(rows & np.isnan(base) & (values != 0), column, advice)
                 keep(rows, slot, values * base if column in _FACTORS else values)
+        if _EXPORT in table.cells:
+            values = self._exports(table, at_bus, slots == 0)
+            idle &= np.isnan(values)
+            keep(~np.isnan(values) & here, slots + _OF_REGION.index(_EXPORT), values)
         if idle.any():
             raise InputError(
                 f"{table.place(int(idle.argmax()))}: the row sets nothing. Give it a value in a "
                 f"column named {', '.join(_FACTORS | _POWERS)}."
             )
+
+    def _exports(self, table: Table, at_bus: Flags, for_all: Flags) -> Floats:
+        values = table.numbers(_EXPORT, default=math.nan)
+        given = ~np.isnan(values)
+        faults = {
+            "is held only with --balance interchange. Add that.": self._balance != "interchange",
+            "is a region's, so its row needs a region and no bus.": at_bus | for_all & self._shared,
+            "is too large to be in MW.": np.abs(values) >= MAX_EXPORT_MW,
+        }
+        for cause, wrong in faults.items():
+            table.refuse(given & wrong, _EXPORT, cause)
+        self.sets_exports |= bool(given.any())
+        return values
 
     def _first_slots(self, table: Table) -> tuple[Numbers, Flags]:
         """Per row, the first slot of its bus, its region or all regions, and if it has a bus."""
@@ -131,7 +165,7 @@ class _Profile:
                 slots[row] = self._starts[found.region] + 3 * found.row if found else _ELSEWHERE
             elif owner:
                 found = self._lookup.find(table, row, owner, REGION, 0)
-                slots[row] = 2 + 2 * found.region if found else _ELSEWHERE
+                slots[row] = len(_OF_REGION) * (1 + found.region) if found else _ELSEWHERE
         at_bus = np.zeros(len(table), dtype=bool)
         at_bus[list(buses)] = True
         return np.array(slots), at_bus
@@ -162,20 +196,21 @@ class _Profile:
             records = self._spool.step(step)
             self._values = np.full(len(self._base), np.nan)
             self._values[records["slot"]] = records["value"]
-            factors = self._values[: self._factor_slots].reshape(-1, 2)
-            general = np.where(np.isnan(factors[0]), 1, factors[0])
+            factors = self._values[: self._factor_slots].reshape(-1, len(_OF_REGION))
+            general = np.where(np.isnan(factors[0]), (1, 1, np.nan), factors[0])
             self._factors = np.where(np.isnan(factors[1:]), general, factors[1:]).tolist()
             self._loaded = step
         given = None
         if self._per_bus[region]:
             given = self._values[self._starts[region] : self._starts[region + 1]].reshape(-1, 3)
-        load_factor, gen_factor = self._factors[region]
-        return Change(load_factor, gen_factor, given)
+        load_factor, gen_factor, export_mw = self._factors[region]
+        return Change(load_factor, gen_factor, given, export_mw=export_mw)
 
 
 def _power(region: Region) -> Floats:
     model, count = region.model, len(region.model.buses)
-    loads, units = model.loads, model.generators.take(model.generators.online)
+    loads, units = model.loads, model.generators
+    units = units.take(units.online & ~units.is_converter)
     at_loads, at_units = model.rows_of(loads.bus), model.rows_of(units.bus)
     generated = np.full(count, np.nan)
     generated[at_units] = np.bincount(at_units, units.p_mw, count)[at_units]

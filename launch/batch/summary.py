@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from coordinator.batch.blocks import CONVERGED, DIVERGED, ISLANDED
-from launch.batch.table import Row
+from launch.batch.table import Row, columns_for
 
 #: Each ranking, and how bad a converged scenario is by it. At 0 it is not ranked.
 RANKINGS: dict[str, Callable[[Row], float]] = {
@@ -26,7 +26,7 @@ def summarize(manifest: dict[str, Any], rows: Iterable[Row], places: int = 10) -
     unsolved: dict[str, list[str]] = defaultdict(list, {DIVERGED: [], ISLANDED: []})
     worst: dict[str, list[tuple[float, int, Row]]] = {name: [] for name in RANKINGS}
     base = Row(**manifest["base_case"])
-    violating = worse = 0
+    violating = worse = short = 0
     for number, row in enumerate(rows):
         counts[row.status] += 1
         if row.status != CONVERGED:
@@ -35,6 +35,7 @@ def summarize(manifest: dict[str, Any], rows: Iterable[Row], places: int = 10) -
             continue
         violating += row.voltage_violations + row.overloads > 0
         worse += row.voltage_violations > base.voltage_violations or row.overloads > base.overloads
+        short += row.shortfall_mw != 0
         for name, badness in RANKINGS.items():
             if value := round(badness(row), _DECIMALS):
                 keep = heapq.heappush if len(worst[name]) < places else heapq.heappushpop
@@ -47,9 +48,13 @@ def summarize(manifest: dict[str, Any], rows: Iterable[Row], places: int = 10) -
         "counts": dict(counts),
         "with_violations": violating,
         "worse_than_base_case": worse,
+        "with_shortfall": short,
         "unsolved": dict(unsolved),
         "worst": {
-            name: [row._asdict() for *_, row in sorted(heap, reverse=True)]
+            name: [
+                row.entry(columns_for(manifest["options"]))
+                for *_, row in sorted(heap, reverse=True)
+            ]
             for name, heap in worst.items()
         },
     }

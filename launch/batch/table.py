@@ -6,7 +6,7 @@ import fcntl
 import io
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from time import monotonic, sleep
@@ -38,14 +38,19 @@ class Row(NamedTuple):
     vm_min_region: str = ""
     vm_max_region: str = ""
     max_loading_region: str = ""  #: empty where no line has a rating
+    balancing_mw: float = 0.0  #: only a batch with balancing has these three columns
+    shortfall_mw: float = 0.0  #: the largest, of a region or at a reference bus
+    shortfall_region: str = ""
 
     @classmethod
     def of(cls, scenario: str, outcome: ScenarioOutcome, regions: Sequence[str]) -> "Row":
         """The row for what the coordinator knows of a scenario."""
         if outcome.status != CONVERGED:
             return cls(scenario, outcome.status, outcome.iterations)
-        lows, highs, loadings, violations, overloads, losses = zip(*outcome.regions, strict=True)
-        low, high, loading = min(lows), max(highs), max(loadings)
+        lows, highs, loadings, violations, overloads, losses, balancing, shortfalls = zip(
+            *outcome.regions, strict=True
+        )
+        low, high, loading, missed = min(lows), max(highs), max(loadings), max(shortfalls, key=abs)
         return cls(
             scenario,
             outcome.status,
@@ -59,12 +64,29 @@ class Row(NamedTuple):
             regions[lows.index(low)],
             regions[highs.index(high)],
             regions[loadings.index(loading)] if loading else "",
+            math.fsum(balancing),
+            missed,
+            regions[shortfalls.index(missed)] if missed else "",
         )
 
-    def line(self) -> str:
-        """The row as the file has it."""
-        blanks = 0 if self.status == CONVERGED else len(Row._field_defaults)
-        return _line([*self[: len(self) - blanks], *[None] * blanks])
+    def line(self, columns: int) -> str:
+        """The row as a file with so many columns has it."""
+        filled = columns if self.status == CONVERGED else _ALWAYS_FILLED
+        return _line([*self[:filled], *[None] * (columns - filled)])
+
+    def entry(self, columns: int) -> dict[str, Any]:
+        """The same for a JSON file."""
+        return dict(zip(Row._fields[:columns], self, strict=False))
+
+
+_ALWAYS_FILLED = Row._fields.index("vm_min")
+_WITHOUT_BALANCING = Row._fields.index("balancing_mw")
+
+
+def columns_for(options: Mapping[str, Any]) -> int:
+    """How many of `Row`'s a batch has, by the options in its manifest."""
+    balances = options.get("balance", "reference") != "reference"
+    return len(Row._fields) if balances else _WITHOUT_BALANCING
 
 
 def _line(cells: Sequence[Cell]) -> str:
@@ -84,16 +106,18 @@ def text_of(cell: str) -> str:
     return cell[1:] if cell[:1] == "'" and cell[1:].lstrip().startswith(FORMULA_STARTS) else cell
 
 
-_HEADER = _line(Row._fields).encode()
+_HEADERS = {
+    each: _line(Row._fields[:each]).encode() for each in (_WITHOUT_BALANCING, len(Row._fields))
+}
 _READERS: list[Any] = [text_of if kind is str else kind for kind in Row.__annotations__.values()]
 
 
 def _parse(line: bytes) -> Row:
     """Raises ValueError for a line that `Row.line` cannot have written."""
     (cells,) = csv.reader([line.decode()])
-    if len(cells) != len(Row._fields) or cells[1] not in STATUSES:
+    if len(cells) not in _HEADERS or cells[1] not in STATUSES:
         raise ValueError("a row is malformed")
-    filled = cells if cells[1] == CONVERGED else cells[: -len(Row._field_defaults)]
+    filled = cells if cells[1] == CONVERGED else cells[:_ALWAYS_FILLED]
     return Row(*(read(cell) for read, cell in zip(_READERS, filled, strict=False)))
 
 
@@ -113,7 +137,9 @@ def read_rows(path: Path) -> Iterator[Row]:
 
 def _rows_in(file: io.BufferedIOBase) -> Iterator[Row]:
     lines = _whole_lines(file)
-    if next(lines, _HEADER).rstrip() != _HEADER.rstrip():
+    if (header := next(lines, None)) and header.rstrip() not in map(
+        bytes.rstrip, _HEADERS.values()
+    ):
         raise ValueError("its header has been changed")
     yield from map(_parse, lines)
 
@@ -158,12 +184,12 @@ class ScenarioTable:
         with damage_reported(str(self._path)), self._reader() as file:
             yield from _rows_in(file)
 
-    def take_up(self, names: Sequence[str]) -> None:
+    def take_up(self, names: Sequence[str], columns: int) -> None:
         """Count the rows of these scenarios that are there, and cut off an unfinished one."""
-        size = 0
+        size, header = 0, _HEADERS[columns]
         with resumable_writes(self._path), self._reader() as file:
             for number, line in enumerate(_whole_lines(file)):
-                if not (_fits(line, names[number - 1 : number]) if number else line == _HEADER):
+                if not (_fits(line, names[number - 1 : number]) if number else line == header):
                     raise InputError(
                         f"{self._path}, line {number + 1}: this is not what the batch wrote. "
                         "Delete the file from this line on, and --resume solves those scenarios "
@@ -172,7 +198,7 @@ class ScenarioTable:
                 size, self.rows = size + len(line), number
             self._file.truncate(size)
         if not size:
-            self._write(_HEADER)
+            self._write(header)
 
     def append(self, lines: Sequence[str]) -> None:
         """Add rows. They reach the operating system at once, and the disk within seconds."""

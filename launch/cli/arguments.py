@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 from common.protocol.options import CHOICES, Options, flag
@@ -20,6 +21,11 @@ _HELP = {
     "sigma": "Algorithm 1's scaling of angles and magnitudes against powers",
     "tol": "tolerance of the mismatch and both residuals, in p.u.",
     "max_iterations": "for each start, and each set of reactive limits",
+    "balance": "who makes up for losses and imbalance: the reference bus, all units of an island, "
+    "or each region's own, to hold its scheduled export",
+    "participation": "share in proportion to the units' Pmax, to their output, or among the loads",
+    "q_release": "enforce reactive limits, and let a limited bus return to voltage control",
+    "dc_lines": "model a MATPOWER case's DC lines",
 }
 
 
@@ -39,7 +45,7 @@ def add_grid(parser: argparse.ArgumentParser) -> None:
 
 
 def add_options(parser: argparse.ArgumentParser, defaults: dict[str, Any] | None = None) -> None:
-    """A flag for each field of `Options`. One that is not given stays out of the namespace.
+    """--schedule, and a flag for each field of `Options`, which is in the namespace only if given.
 
     `defaults` are those that the command has in place of the usual ones, for the help to show.
     """
@@ -53,6 +59,18 @@ def add_options(parser: argparse.ArgumentParser, defaults: dict[str, Any] | None
                 {"choices": CHOICES[field.name]} if field.name in CHOICES else {"type": field.type}
             )
         group.add_argument(flag(field.name), default=argparse.SUPPRESS, help=text, **kind)
+    group.add_argument(
+        "--schedule",
+        type=Path,
+        metavar="FILE",
+        help="for --balance interchange: a CSV table with the columns region and export_mw "
+        "(default: the exports in the study or the region files)",
+    )
+
+
+def add_dc_lines(parser: argparse.ArgumentParser) -> None:
+    """For a command that reads a case and solves nothing."""
+    parser.add_argument("--dc-lines", action="store_true", help=_HELP["dc_lines"])
 
 
 def given_options(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -48,6 +48,7 @@ def given_terms(arguments: argparse.Namespace, file: Path) -> Terms:
         out=arguments.out,
         overwrite=arguments.overwrite,
         timeout=arguments.timeout,
+        schedule=arguments.schedule,
     )
     if job.settings.get("algorithm") == "centralized":
         raise InputError(

@@ -1,6 +1,6 @@
 """A grid as the launcher sees it: the ties in the open, and each region behind its own door."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +18,7 @@ class Grid:
     sizes: tuple[int, ...]  #: relative work per region, known without opening a region's file
     load: Callable[[int], Region]  #: opens that region's file and no other
     warnings: tuple[str, ...] = ()  #: on the tables that say what the regions and ties are
+    exports_mw: Mapping[int, float] | None = None  #: a schedule, which overrules the regions' own
 
 
 def size_of(path: Path) -> int:

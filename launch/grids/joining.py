@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from agents.formats.matpower.split_fields import with_bus_numbers, without_generators
-from agents.model import BusType, GridModel
+from agents.model import NO_BUS, BusType, GridModel
+from agents.model.regulators import with_regulators_settled
 from agents.region import Region
 from common.arrays import Flags, Numbers
 from common.errors import InputError
@@ -68,12 +69,17 @@ def _replace_generators(model: GridModel, at: Numbers) -> GridModel:
     if kept.source_id.dtype.kind == "i":  # they are rows, which count without the removed ones
         kept = replace(kept, source_id=np.arange(1, len(kept) + 1))
     extras = without_generators(model, removed)
-    return replace(model, buses=replace(buses, type=types, vm=vm), generators=kept, extras=extras)
+    buses = replace(buses, type=types, vm=vm)
+    return with_regulators_settled(replace(model, buses=buses, generators=kept, extras=extras))
 
 
 def renumbered(model: GridModel, numbers: Numbers) -> GridModel:
     """The model in which each bus has the given number."""
     tables = {name: getattr(model, name) for name in ("loads", "shunts", "generators", "branches")}
+    if (regulated := model.generators.regulated_bus) is not None:
+        rows = model.rows_of(regulated)
+        regulated = np.where(rows < 0, NO_BUS, numbers[rows])
+        tables["generators"] = replace(model.generators, regulated_bus=regulated)
     return replace(
         model,
         buses=replace(model.buses, number=numbers),

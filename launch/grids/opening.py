@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -35,7 +36,11 @@ def is_open_to_all(grid: GridChoice) -> bool:
 
 
 def open_grid(
-    grid: GridChoice, regions: RegionsChoice | None = None, parts: int | None = None
+    grid: GridChoice,
+    regions: RegionsChoice | None = None,
+    parts: int | None = None,
+    *,
+    dc_lines: bool = False,
 ) -> Grid:
     """Open a built-in study, a study, a split folder, a boundary file, a case or a dict.
 
@@ -43,14 +48,17 @@ def open_grid(
     is only one.
     """
     if isinstance(grid, Mapping):
-        model, name = grid_from_dict(grid), "case"
+        model, name = grid_from_dict(grid, dc_lines=dc_lines), "case"
     elif not isinstance(grid, str | os.PathLike):
         raise InputError(f"A grid is a name, a path or a dict, not a {type(grid).__name__}.")
     elif is_whole_grid(grid):
         path = _locate(os.fspath(grid))
-        model, name = read_grid(path), path.stem
+        model, name = read_grid(path, dc_lines=dc_lines), path.stem
     else:
-        return _open_regions(grid, regions)
+        opened = _open_regions(grid, regions)
+        if dc_lines:
+            return replace(opened, load=lambda number: opened.load(number).with_dc_lines())
+        return opened
     chosen = default_partition(model, parts) if regions is None else partition(model, regions)
     return split_grid(model, chosen, name)
 

@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from agents.region import Region
 from common.errors import InputError
 from common.files.names import check_region_names
 from common.files.text import read_text
+from launch.grids.exports import checked_export
 from launch.grids.grid import Grid, size_of, ties_by_region
 from launch.grids.joining import build_region
 from launch.grids.ties import TieTable, no_ties, read_ties
@@ -25,15 +26,22 @@ BUILT_IN_STUDIES = ("mesh-53", "mesh-418", "mesh-2708", "mesh-4662", "mesh-10224
 _Kind = tuple[tuple[type, ...], str]
 _TEXT: _Kind = ((str,), "text in quotes")
 _FLAG: _Kind = ((bool,), "true or false, without quotes")
+_NUMBER: _Kind = ((int, float), "a number, without quotes")
 _STUDY_KEYS: dict[str, _Kind] = {
     "ties": _TEXT,
-    "base_mva": ((int, float), "a number, without quotes"),
+    "base_mva": _NUMBER,
     "replace_generators": _FLAG,
     "region": ((list,), "a list of tables: start each region with the line [[region]]"),
 }
 #: The keys that name a region's own files of scenarios.
 _FILE_KEYS = {"profile": _TEXT, "outages": _TEXT}
-_REGION_KEYS: dict[str, _Kind] = {"name": _TEXT, "case": _TEXT, "slack": _FLAG, **_FILE_KEYS}
+_REGION_KEYS: dict[str, _Kind] = {
+    "name": _TEXT,
+    "case": _TEXT,
+    "slack": _FLAG,
+    "export_mw": _NUMBER,
+    **_FILE_KEYS,
+}
 _BACKSLASH_ADVICE = "Write paths with /, since a backslash in double quotes starts an escape."
 
 
@@ -45,6 +53,7 @@ class Member:
     case: str  #: a path relative to the study file, or the name of a MATPOWER case
     slack: bool
     files: dict[str, Path]  #: its own `profile` and `outages`, where it has them
+    export_mw: float  #: NaN if it has none
 
 
 @dataclass(frozen=True)
@@ -80,7 +89,7 @@ def open_study(path: Path, name: str) -> Grid:
             case_file = locate_case(member.case, path.parent)
         except InputError as error:
             raise InputError(f"{path}, region {member.name}: {error}") from None
-        return build_region(
+        region = build_region(
             member.name,
             read_grid(case_file),
             table.boundary.take(own_ties[index]),
@@ -88,6 +97,7 @@ def open_study(path: Path, name: str) -> Grid:
             replace_generators=study.replace_generators,
             place=table.place,
         )
+        return replace(region, export_mw=member.export_mw)
 
     sizes = tuple(size(member.case) for member in study.members)
     return Grid(name, table.boundary, sizes, load, table.warnings)
@@ -156,7 +166,8 @@ def _members(path: Path, tables: list[Any]) -> tuple[Member, ...]:
             for key in _FILE_KEYS
             if key in table
         }
-        members.append(Member(table["name"].strip(), case, slack, files))
+        export_mw = checked_export(place, table["export_mw"]) if "export_mw" in table else math.nan
+        members.append(Member(table["name"].strip(), case, slack, files, export_mw))
     check_region_names([member.name for member in members], str(path))
     if not any(member.slack for member in members):
         raise InputError(f"{path}: no region keeps its reference bus. Give one slack = true.")

@@ -4,11 +4,12 @@ from pathlib import Path
 
 from agents.formats.matpower import case_of, write_case
 from agents.formats.matpower.conversion import with_flows
+from agents.formats.matpower.own_fields import CONVERTERS, own_fields
 from agents.model import GridModel
 from common.arrays import Floats
 from common.errors import printable
 from common.files.storage import atomic_path
-from common.wording import counted
+from common.wording import counted, listed
 from launch.grids.joining import renumbered
 
 
@@ -27,6 +28,8 @@ def save_case(model: GridModel, path: Path, flows: Floats | None = None) -> str:
     if model.buses.number.min() == 0:
         model = renumbered(model, model.buses.number + 1)
         report += " Every bus number is raised by 1, because MATPOWER has no bus 0."
+    if unread := own_fields(model).keys() - {CONVERTERS}:
+        report += f" MATPOWER does not read {listed(sorted(unread))}, so its answer will differ."
     case = case_of(model) if flows is None else with_flows(case_of(model), flows)
     with atomic_path(path, suffix=path.suffix) as temporary:
         write_case(case, temporary, name=path.stem)

@@ -125,7 +125,7 @@ class TextConsole(_Console):
                         *_overview(summary),
                         *_worst(summary),
                         "",
-                        *_regions(summary["per_region"]),
+                        *_regions(summary["per_region"], summary["options"]["balance"]),
                     ]
                 )
             )
@@ -164,7 +164,11 @@ def _overview(summary: dict[str, Any]) -> list[str]:
         "Sent": f"{data_size(summary['bytes_to_coordinator'])} to the coordinator, "
         f"{data_size(summary['bytes_to_agents'])} to the agents",
     }
-    if summary["options"]["q_limits"]:
+    options = summary["options"]
+    if options["balance"] != "reference":
+        who = "the loads" if options["participation"] == "load" else "the units"
+        rows["Balancing"] = f"{summary['balancing_mw']:z,.3f} MW by {who}"
+    if options["q_limits"] or options["q_release"]:
         rows["Q limits"] = f"{counted(summary['limited_buses'], 'PV bus', 'es')} turned PQ"
     return [
         f"Converged in {counted(summary['iterations'], 'iteration')}, "
@@ -182,13 +186,23 @@ def _references(references: list[dict[str, Any]]) -> list[str]:
     return lines + [f"and {more:,} more"] * (more > 0)
 
 
-def _regions(regions: list[dict[str, Any]]) -> list[str]:
+def _regions(regions: list[dict[str, Any]], balance: str) -> list[str]:
     width = min(max(len("region"), *(len(region["name"]) for region in regions)), 30)
+    powers = {"loss_mw": "losses MW", "export_mw": "net export MW"}
+    if balance != "reference":
+        powers = {"loss_mw": "losses MW", "schedule_mw": "schedule MW"}
+        powers |= {"interchange_mw": "interchange MW", "balancing_mw": "balancing MW"}
+    if balance == "shared":
+        del powers["schedule_mw"]
+
+    def cell(value: float | None, title: str) -> str:
+        return ("-" if value is None else f"{value:z,.2f}").rjust(len(title) + 3)
+
     return [
-        f"{'region':{width}}    buses   vm min   vm max   losses MW   net export MW",
+        f"{'region':{width}}    buses   vm min   vm max   {'   '.join(powers.values())}",
         *(
             f"{each['name']:{width}}{each['buses']:9,}{each['vm_min']:9.4f}{each['vm_max']:9.4f}"
-            f"{each['loss_mw']:12,.2f}{each['export_mw']:16,.2f}"
+            + "".join(cell(each[key], title) for key, title in powers.items())
             for each in regions
         ),
     ]

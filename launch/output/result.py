@@ -62,6 +62,11 @@ class Result:
         """As violations.csv."""
         return tables.violations(list(self.regions.values()))
 
+    @cached_property
+    def balance(self) -> Table:
+        """As balance.csv: each region's schedule, interchange and balancing."""
+        return tables.balance(list(self.regions.values()))
+
     def __repr__(self) -> str:
         return overview(self.summary)
 

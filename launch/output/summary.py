@@ -32,6 +32,9 @@ _TOTALS = (
     "reference_p_mw",
     "reference_q_mvar",
     "reference_violations",
+    "balancing_mw",
+    "unbalanced_mw",
+    "locked_buses",
 )
 
 
@@ -83,6 +86,8 @@ def summarize(
     }
     summary["per_rank"] = _per_rank(summary)
     summary["warnings"] = [*grid.warnings, *all_warnings(run, names, options)]
+    if options.balance == "interchange" and not any(digest.scheduled for digest in digests):
+        summary["warnings"].append("No region has an export to hold, so all share the imbalance.")
     return summary
 
 
@@ -135,6 +140,8 @@ def _region(run: Run, number: int, name: str, rank: int) -> dict[str, Any]:
     totals = run.digests[number]._asdict()
     phases = dict(zip(PHASES, totals.pop("phase_seconds").tolist(), strict=True))
     del totals["round_seconds"]
+    if not totals.pop("scheduled"):
+        totals["schedule_mw"] = math.nan
     return {
         "name": name,
         "rank": rank,

@@ -105,6 +105,24 @@ def _flows(table: str) -> _Columns:
     }
 
 
+def balance(results: _Results) -> Table:
+    """A row per region. One without a scheduled export has NaN for it."""
+    columns = {
+        "region": "region.name",
+        "schedule_mw": "standing.schedule_mw",
+        "interchange_mw": "interchange_mw",
+        "balancing_mw": "balancing_mw",
+        "shortfall_mw": "standing.shortfall_mw",
+        "unbalanced_mw": "standing.unbalanced_mw",
+    }
+    return {
+        name: np.array(
+            list(map(attrgetter(source), results)), object if name == "region" else float
+        )
+        for name, source in columns.items()
+    }
+
+
 def all_violations(results: _Results) -> list[Violation]:
     """Voltages, overloads, reactive and active outputs, each with the worst first."""
     pairs = zip(results, listed_ties(results), strict=True)
@@ -127,6 +145,7 @@ TABLE_FILES = {
     "branches.csv": branches,
     "tie_flows.csv": ties,
     "violations.csv": violations,
+    "balance.csv": balance,
 }
 
 
@@ -134,5 +153,9 @@ def write_tables(results: _Results, folder: Path) -> None:
     """Write `TABLE_FILES`."""
     for name, make in TABLE_FILES.items():
         table = make(results)
+        if "schedule_mw" in table:  # an empty cell for none
+            table["schedule_mw"] = np.array(
+                [None if np.isnan(mw) else mw for mw in table["schedule_mw"].tolist()]
+            )
         rows = zip(*(column.tolist() for column in table.values()), strict=True)
         write_csv(folder / name, list(table), rows)

@@ -8,12 +8,14 @@ from common.protocol.options import Options
 from common.wording import listed
 from coordinator.iteration.starts import STORED
 from coordinator.run import Run
+from launch.output.balance_warnings import region_warnings, sum_warnings
 
 #: For a region that keeps its bus numbers to itself: a count of its `Digest`, and what that means.
 _UNNAMED = {
     "reference_violations": "generators at a reference bus that are beyond their P or Q limits",
     "joined_references": "islands with several reference buses",
     "set_point_conflicts": "buses whose generators have different voltage set points",
+    "locked_buses": "buses that never came to rest, and are locked at a reactive limit",
 }
 _NO_OPERATING_POINT = (
     "this solves the equations, but is hardly an operating point, and no start gave a better "
@@ -23,11 +25,11 @@ _NO_OPERATING_POINT = (
 
 def all_warnings(run: Run, names: Sequence[str], options: Options) -> list[str]:
     """Those on the run as a whole, and then those on each region."""
-    warnings = list(run_warnings(run, names, options))
+    warnings = [*run_warnings(run, names, options), *region_warnings(run, names)]
     if dc_lines := sum(digest.dc_lines for digest in run.digests):
         warnings.append(
             f"The grid has DC lines ({dc_lines}) in service, which are left out, as in MATPOWER by "
-            "default. A case file turns them on with mpc = toggle_dcline(mpc, 'on')."
+            "default. --dc-lines models them."
         )
     if run.notes is not None:
         return warnings + [text for notes in run.notes for text in json.loads(notes.warnings)]
@@ -59,6 +61,7 @@ def run_warnings(run: Run, names: Sequence[str], options: Options) -> Iterator[s
             f"The mismatch of {outcome.closest.mismatch:.1e} p.u. is above --tol {options.tol:g}, "
             "but as small as rounding allows. The smaller a branch's impedance, the larger that is."
         )
+    yield from sum_warnings(run, names)
     for regions in run.joined_references:
         places = listed([_with_references(run, region, names[region]) for region in regions])
         yield (

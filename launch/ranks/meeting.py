@@ -140,7 +140,7 @@ def _claim(
     try:
         job = source()
         if job.region_file:
-            warn_of_exposure(own := read_region(job.region_file))
+            warn_of_exposure(own := job.with_own_export(read_region(job.region_file)))
         out, secret = job.out, own is not None or job.audit is not None
         link.send([claim(own.name if own else "", out, secret=secret)])
     except Exception as error:

@@ -12,8 +12,11 @@ from agents.agent import Agent
 from common.errors import TieflowError, error_for, exit_code_of
 from common.protocol.codec import message
 from common.protocol.messages import Stop
+from common.protocol.options import Options
 from common.transport.links import CoordinatorLink, serve
 from common.transport.mpi.channel import Channel
+from coordinator.iteration.progress import Progress
+from coordinator.session import Session
 from coordinator.team import Team
 from launch.grids import Grid
 from launch.job import Job
@@ -37,6 +40,10 @@ class Lead:
     disclose: bool = False  #: no region has secrets from this process
     idle: Sequence[int] = ()  #: the ranks of its group that have no agent
     groups: Sequence[range] = (range(1),)  #: all the job's; known on rank 0 alone
+
+    def open(self, options: Options, watch: Callable[[Progress], None] | None = None) -> Session:
+        """Begin the life cycle."""
+        return Session(self.team, self.grid.boundary, options, watch, self.grid.exports_mw)
 
 
 @dataclass(frozen=True)

@@ -90,6 +90,8 @@ def _headlines(summary: dict[str, Any]) -> list[Tile]:
         tile("Islanded", counts[ISLANDED], "not solved"),
         tile("With violations", summary["with_violations"], "of voltage or rating"),
         tile("Worse than the base", summary["worse_than_base_case"], "by their violations"),
+        *[tile("With a shortfall", summary["with_shortfall"], "that balancing cannot cover")]
+        * (summary["options"].get("balance", "reference") != "reference"),
     ]
 
 

@@ -8,6 +8,7 @@ from common.wording import counted, fixed, power, scientific
 from launch.grids.folder import SUMMARY_FILE
 from launch.output.stored import StoredRun
 from launch.report import findings
+from launch.report.balance_table import balance_parts
 from launch.report.findings import Totals
 from launch.report.page import Content, Html, Section, Tile, banner, name, page, tiles
 from launch.report.solution_sections import (
@@ -39,7 +40,7 @@ def run_report(run: StoredRun) -> str:
             opening += [banner("warning", "Warning.", text) for text in summary["warnings"]]
         opening += [*_scope(run), tiles(_headlines(totals)), violation_lists(results)]
         ties = findings.tie_flows(results)
-        sections.append(regions_section(totals, ties))
+        sections.append(regions_section(totals, ties, balance_parts(run)))
         if results:
             sections += [voltages_section(results), loading_section(results, ties)]
     sections.append(convergence_section(history, tol))

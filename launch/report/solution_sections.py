@@ -38,7 +38,9 @@ _VIOLATED = {
 }
 
 
-def regions_section(totals: Sequence[Totals], ties: Sequence[Flow]) -> Section:
+def regions_section(
+    totals: Sequence[Totals], ties: Sequence[Flow], balance: Sequence[Content]
+) -> Section:
     """The graph of the regions, or their net exports where no tie is known, and their table."""
     exchanges = findings.exchanges(ties)
     parts: list[Content] = []
@@ -66,7 +68,7 @@ def regions_section(totals: Sequence[Totals], ties: Sequence[Flow]) -> Section:
         ]
         title = "Exchanges" if listed == exchanges else f"The {len(listed)} largest exchanges"
         parts.append(folded(f"{title} as a table", table(["From", "To", "MW", "Ties"], rows, 2)))
-    return Section("Regions", parts)
+    return Section("Regions", [*parts, *balance])
 
 
 def _region_row(region: Totals, largest_mw: float) -> list[Content]:

@@ -29,12 +29,17 @@ _ANY_RUN = {
     "warnings": [str],
 }
 _SOLUTION = {"per_region": [{field.name: field.type for field in fields(Totals)}]}
+_POWERS = dict.fromkeys(("interchange_mw", "balancing_mw", "shortfall_mw"), float)
+#: A summary has these if it has the option `balance`.
+_BALANCE = {"per_region": [{"schedule_mw": _MEASURE, **_POWERS}]}
 
 
 def check_summary(summary: dict[str, Any], source: str) -> None:
     """Raise InputError with the first entry that is missing or of the wrong kind."""
     for shape in (_ANY_RUN, _SOLUTION) if summary["converged"] else (_ANY_RUN,):
         _check(summary, shape, source, "")
+    if summary["converged"] and "balance" in summary["options"]:
+        _check(summary, _BALANCE, source, "")
 
 
 def _check(value: Any, shape: Any, source: str, place: str) -> None:

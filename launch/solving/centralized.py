@@ -94,9 +94,8 @@ class Centralized:
 def most_accurate(grid: Grid, given: Options) -> Centralized:
     """x* should be more accurate than the iterates, as far as rounding allows."""
     regions = [grid.load(number) for number in range(len(grid.sizes))]
-    options = Options(
-        "centralized", start=given.start, q_limits=given.q_limits, tol=given.tol / 100
-    )
+    same = {name: getattr(given, name) for name in ("start", "q_limits", "q_release")}
+    options = Options("centralized", tol=given.tol / 100, **same)
     agents = [Agent(partial(regions.__getitem__, number)) for number in range(len(regions))]
     with Team(InProcess(agents), grid.boundary.names) as team:
         Session(team, grid.boundary, options)  # which names a fault in the user's own terms
@@ -126,6 +125,7 @@ def _part(whole: RegionResult, region: Region, rows: MergedRows) -> RegionResult
     return replace(
         whole,
         region=region,
+        locked_buses=model.buses.number[np.isin(whole.bus.id[rows.bus], whole.locked_buses)],
         bus=_rows(whole.bus, rows.bus, id=model.buses.number),
         gen=_rows(whole.gen, rows.gen, bus=model.generators.bus),
         branch=_rows(whole.branch, rows.branch, from_bus=ends[:, 0], to_bus=ends[:, 1]),

@@ -44,8 +44,9 @@ class PowerFlow:
 
     def _open(self, lead: Lead) -> Session:
         if self._session is None:
-            watch = self._observer.iterated
-            self._session = Session(lead.team, lead.grid.boundary, self._job.options, watch)
+            self._session = lead.open(self._job.options, self._observer.iterated)
+            if self._updates is None:
+                self._session.require_exports()
         return self._session
 
     def update(self, values: Mapping[str, Any] | None) -> None:
@@ -53,6 +54,10 @@ class PowerFlow:
         assert self._updates is not None
         if self._job.deviation:
             raise InputError("deviation=True cannot go with updates: its x* is that of the case.")
+        if values and "export_mw" in values and self._job.options.balance != "interchange":
+            raise InputError(
+                "update: export_mw is held only by a Solver with balance='interchange'."
+            )
         self._updates.apply(values, self._role.from_all_ranks if self._role.everyone else None)
         self._as_read = False
 

@@ -15,9 +15,10 @@ _FACTORS = ("load_factor", "gen_factor")
 _VALUES = {
     "bus": (*_FACTORS, "pd_mw", "qd_mvar", "pg_mw"),
     "generator": ("gen_factor", "pg_mw"),
-    "region": _FACTORS,
+    "region": (*_FACTORS, "export_mw"),
 }
-_KEYWORDS = ("region", "bus", *_SWITCHED, "status", *_VALUES["bus"])
+_ALL_VALUES = (*_VALUES["bus"], "export_mw")
+_KEYWORDS = ("region", "bus", *_SWITCHED, "status", *_ALL_VALUES)
 
 
 class Part(NamedTuple):
@@ -47,7 +48,7 @@ def read_call(given: Mapping[str, Any]) -> UpdateCall:
     """Its parts are the statuses, kind by kind, and then the loads and outputs."""
     for name in given.keys() - set(_KEYWORDS):
         raise InputError(f"there is no keyword {name!r}. There are: {', '.join(_KEYWORDS)}.")
-    values = {name: given[name] for name in _VALUES["bus"] if name in given}
+    values = {name: given[name] for name in _ALL_VALUES if name in given}
     sets_a_generator = "generator" in given and not values.keys().isdisjoint(_VALUES["generator"])
     kind = "generator" if sets_a_generator else "bus" if "bus" in given else "region"
     switched = [each for each in _SWITCHED if each in given and (each != kind or "status" in given)]
@@ -59,13 +60,15 @@ def read_call(given: Mapping[str, Any]) -> UpdateCall:
     if "bus" in given and not (values and kind == "bus"):
         raise InputError("bus needs a load or an output of its own. Make it a separate call.")
     for name in values.keys() - set(_VALUES[kind]):
-        needs = "a bus, or a generator" if name == "pg_mw" else "a bus"
+        needs = {"pg_mw": "a bus, or a generator", "export_mw": "a region"}.get(name, "a bus")
         raise InputError(f"{name} needs {needs}, or else a call of its own.")
 
     parts = [_part(each, given[each], {"status": given.get("status", 0)}) for each in switched]
     if not all(np.isin(part.values["status"], (0, 1)).all() for part in parts):
         raise InputError("status must be 1 (in service) or 0 (out of service).")
     regions = _regions(given.get("region"), several=kind == "region" and not switched)
+    if "export_mw" in values and not regions:
+        raise InputError("export_mw needs region=, with a name for each export.")
     if values:
         numbers = range(len(regions) or 1) if kind == "region" else given[kind]
         parts.append(_part(kind, numbers, values))
@@ -79,7 +82,7 @@ def _regions(given: Any, *, several: bool) -> list[str]:
         list(given) if several and np.iterable(given) and not isinstance(given, str) else [given]
     )
     if not names or not all(isinstance(name, str) for name in names):
-        raise InputError("region must be a region's name or, for factors alone, several.")
+        raise InputError("region must be a region's name or, for factors and exports, several.")
     if len(set(names)) < len(names):
         raise InputError("region has a name twice.")
     return names

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from agents.agent import Agent
-from agents.change import NO_CHANGE, Change
+from agents.change import NO_CHANGE, ONE_END_ALONE, Change, shares_of_buses
 from agents.equations.network import Network
 from agents.equations.schedule import PD_MW, QD_MVAR
 from agents.kernels.admittance import BusIndex
@@ -78,12 +78,14 @@ class Updates:
         changes, claims = self._changes.copy(), [[int(each is not None) for each in named]]
         for part in call.parts:
             if part.kind == "region":
-                factors = {key: each.tolist() for key, each in part.values.items()}
-                loads, outputs = factors.get("load_factor"), factors.get("gen_factor")
-                for at, number in chosen:
-                    load, output, *rest = changes[number]
-                    load, output = loads[at] if loads else load, outputs[at] if outputs else output
-                    changes[number] = Change._make((load, output, *rest))
+                columns = [
+                    (Change._fields.index(key), v.tolist()) for key, v in part.values.items()
+                ]
+                for at, number in chosen:  # `_replace` would take twice as long
+                    fields = list(changes[number])
+                    for position, values in columns:
+                        fields[position] = values[at]
+                    changes[number] = Change._make(fields)
                 continue
             count = np.zeros(len(part.numbers), dtype=np.int64)
             steps = [(_applied, number) for _, number in chosen if part.kind != "tie"]
@@ -123,6 +125,8 @@ def _applied(change: Change, network: Network, part: Part) -> tuple[Change, Flag
     if not found.any():
         return change, found
     rows, values = rows[found], {name: value[found] for name, value in part.values.items()}
+    if part.kind == "generator" and (ends := model.generators.is_converter[rows]).any():
+        raise InputError(f"generator {part.numbers[found][ends][0]:.0f} {ONE_END_ALONE}")
     if "status" in values:
         field, on = "generators", model.generators.online
         if part.kind == "branch":
@@ -174,21 +178,20 @@ def _at_buses(change: Change, network: Network, rows: Any, values: dict[str, Flo
     if not values.keys() & {"gen_factor", "pg_mw"}:
         return change
     model = network.region.model
-    online = model.generators.online.copy()
+    online = model.generators.online & ~model.generators.is_converter
     online[list(change.generators)] &= "pg_mw" not in values
     entry = BusIndex(rows).rows_of(network.gen_node)  # per generator: its bus's place in the call
     units: Numbers = (online & (entry >= 0)).nonzero()[0]
     entry, planned = entry[units], model.generators.p_mw[units]
     if "pg_mw" not in values:
         return _with_outputs(change, network, units, planned * values["gen_factor"][entry])
-    total, count = (np.bincount(entry, each, len(rows)) for each in (planned, None))
-    if (lacking := (count == 0) & (values["pg_mw"] != 0)).any():
+    if (lacking := (np.bincount(entry, minlength=len(rows)) == 0) & (values["pg_mw"] != 0)).any():
         raise InputError(
             f"bus {model.buses.number[rows[lacking][0]]} has no generator in service. Give its "
             "output as a negative pd_mw."
         )
-    shares = np.divide(planned, total[entry], out=1 / count[entry], where=total[entry] != 0)
-    return _with_outputs(change, network, units, shares * values["pg_mw"][entry])
+    p_mw = shares_of_buses(planned, entry) * values["pg_mw"][entry]
+    return _with_outputs(change, network, units, p_mw)
 
 
 def _with_outputs(change: Change, network: Network, rows: Any, p_mw: Floats) -> Change:

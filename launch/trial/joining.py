@@ -30,7 +30,7 @@ def join_trial(
     file: Path, address: Address, terms: Terms, coordinator_name: str | None, log: Path | None
 ) -> RegionResult:
     """Take part with the region in this file, and return its converged result."""
-    job, region = terms.job, read_region(file)
+    job, region = terms.job, terms.job.with_own_export(read_region(file))
     line = Line(
         address,
         _identity(terms.keys, region),

@@ -27,7 +27,7 @@ def lead_trial(
     file: Path, address: Address, terms: Terms, region_cas: Sequence[str], observer: Observer
 ) -> None:
     """Listen, and solve with the agents that dial in. `region_cas` has entries NAME=FILE."""
-    job, grid = terms.job, open_boundary_file(file)
+    job, grid = terms.job, terms.job.scheduled(open_boundary_file(file))
     job.options  # noqa: B018 (raises for options that cannot work)
     names = grid.boundary.names
     identity, admission = read_identity(terms.keys), _admission(names, terms.keys, region_cas)

@@ -23,7 +23,7 @@ def test_injections():
     expected = state.copy()
     np.copyto(expected[:CORE, 2:], net, where=types[:CORE, None] <= (2, 1))
     expected[: len(power)][types[: len(power)] == 4] = 0, 1, 0, 0
-    impose(state, types, power, qg_mvar, 100, False)
+    impose(state, types, power, qg_mvar, 100)
     np.testing.assert_array_equal(state, expected)
 
 

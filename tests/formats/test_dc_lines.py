@@ -48,6 +48,15 @@ def test_voltages_are_matpowers(runpf, folder):
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8, err_msg=path.name)
 
 
+def test_the_option_does_what_the_toggle_does(runpf, folder):
+    (folder / "off.m").write_text("function mpc = off\nmpc = toggle_dcline(edited_later, 'off');\n")
+    expected = runpf([folder / "rts.m", folder / "edited_later.m"])
+    for grid, voltages in zip(("case_RTS_GMLC", folder / "off.m"), expected, strict=True):
+        found = solved(grid, dc_lines=True, tol=1e-10)
+        np.testing.assert_allclose(found.voltage, voltages, rtol=0, atol=1e-8)
+        assert found.summary["dc_lines"] == 0
+
+
 def test_reactive_limits_act_as_in_matpower(octave, folder):
     octave(
         "options = mpoption('verbose', 0, 'out.all', 0, 'pf.tol', 1e-10, 'pf.enforce_q_lims', 1,"

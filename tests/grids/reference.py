@@ -74,7 +74,7 @@ def assert_same(first, second):
     elif isinstance(first, np.ndarray):
         np.testing.assert_array_equal(first, second, strict=True)
     else:
-        assert first == second
+        np.testing.assert_equal(first, second)  # NaN equals NaN
 
 
 def assert_same_tables(first, second):

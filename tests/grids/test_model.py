@@ -47,7 +47,7 @@ def richer(monkeypatch):
         loads=Loads(np.arange(2 * len(model.loads)), np.tile(model.loads.bus, 2), *halves),
         branches=replace(model.branches, end_shunts=shunts),
     )
-    monkeypatch.setattr(opening, "read_grid", lambda path: model)
+    monkeypatch.setattr(opening, "read_grid", lambda path, **_: model)
 
     def circuit(out=()):
         equivalent = changed(case, out)

@@ -182,7 +182,7 @@ def test_a_solver_outlives_a_solve_that_fails(solve_first):
         ({"bus": 3}, "give a bus or a region"),
         ({"bus": 3, "branch": 1}, "bus needs a load"),
         ({"bus": 5, "generator": 2, "pg_mw": 1}, "bus needs a load"),
-        ({"region": ["area-1", "area-2"], "bus": 3, "pd_mw": 1}, "for factors alone"),
+        ({"region": ["area-1", "area-2"], "bus": 3, "pd_mw": 1}, "for factors and exports"),
         ({"status": 1}, "name a branch"),
         ({"bus": [3, 77, 3.5], "pd_mw": 1}, "the grid has no bus 77 and 3.5"),
         ({"bus": [3, 3], "pd_mw": [1, 2]}, "a number twice"),

@@ -60,7 +60,7 @@ def edited(source, target, old, new):
 
 
 @cache
-def expected_voltages():
+def expected_voltages(outputs_mw=None):
     """PYPOWER's solution of the example, joined here without tieflow's merging."""
     offset = {name: 1000 * number for number, name in enumerate(NAMES)}
     tables = {"bus": [], "gen": [], "branch": []}
@@ -81,6 +81,8 @@ def expected_voltages():
         ends = offset[start] + int(start_bus), offset[end] + int(end_bus)
         tables["branch"].append([[*ends, r, x, b, 0, 0, 0, ratio, angle, 1, -360, 360]])
     case = {key: np.vstack(parts) for key, parts in tables.items()}
+    if outputs_mw:
+        case["gen"][:, 1] = outputs_mw
     options = ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-12)
     solved, success = runpf({"version": "2", "baseMVA": 100.0, **case}, options)
     assert success
@@ -89,12 +91,12 @@ def expected_voltages():
     return {name: voltage[bus[:, 0] // 1000 == number] for number, name in enumerate(NAMES)}
 
 
-def assert_right(result):
+def assert_right(result, outputs_mw=None):
     if isinstance(result, Path):
         result = read_result(result)
     voltage = result.bus.vm * np.exp(1j * np.radians(result.bus.va_deg))
     assert result.converged
-    assert np.abs(voltage - expected_voltages()[result.region.name]).max() < 1e-8
+    assert np.abs(voltage - expected_voltages(outputs_mw)[result.region.name]).max() < 1e-8
 
 
 def in_thread(function, *arguments):

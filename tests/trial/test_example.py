@@ -11,7 +11,7 @@ from tests.trial.parties import ENVIRONMENT, EXAMPLE, NAMES, TIEFLOW, assert_rig
 
 
 @pytest.mark.skipif(not shutil.which("sh"), reason="the example is a shell script")
-def test_three_operators_get_the_centralized_answer(tmp_path, start):
+def test_three_operators_hold_their_exchanges(tmp_path, start):
     command = tmp_path / "tieflow"
     command.write_text(f'#!/bin/sh\nexec {shlex.join(TIEFLOW)} "$@"\n')
     command.chmod(0o755)
@@ -24,8 +24,19 @@ def test_three_operators_get_the_centralized_answer(tmp_path, start):
 
     assert "Warning" not in script.output
     results = [read_result(work / name / f"results/regions/{name}.h5") for name in NAMES]
-    for name, result in zip(NAMES, results, strict=True):
-        assert_right(result)
+    outputs_mw = tuple(mw for result in results for mw in result.gen.p_mw)
+    for name, result, export_mw in zip(NAMES, results, (60, -45, -15), strict=True):
+        assert_right(result, outputs_mw)
+        middle = (result.tie.p_from_mw - result.tie.p_to_mw) / 2
+        assert middle @ (2 * result.region.ties.starts_here - 1) == pytest.approx(
+            export_mw, abs=1e-4
+        )
+        units = result.region.model.generators
+        level = (result.gen.p_mw - units.p_mw) / units.p_max
+        assert level[0] == pytest.approx(level[1], abs=1e-7)
+        assert (
+            f"Its interchange is {export_mw}.000 MW, for {export_mw}.000 scheduled" in script.output
+        )
         assert (work / name / "tables/buses.csv").exists()
         assert not audit(read_log(work / name / "audit.jsonl")).faults
         assert [path.name for path in (work / name).rglob("*.h5")] == [f"{name}.h5"] * 2

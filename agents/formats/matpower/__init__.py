@@ -11,6 +11,6 @@ from agents.model import GridModel
 __all__ = ["case_from_dict", "case_of", "locate_case", "model_of", "read_case", "write_case"]
 
 
-def read_grid(path: Path) -> GridModel:
+def read_grid(path: Path, dc_lines: bool) -> GridModel:
     """The grid in a case file."""
-    return model_of(read_case(path))
+    return model_of(read_case(path, dc_lines=dc_lines))

@@ -7,6 +7,12 @@ from typing import Any
 import numpy as np
 
 from agents.formats.matpower.case import Branch, Bus, Case, Gen
+from agents.formats.matpower.own_fields import (
+    generator_columns,
+    load_parts,
+    other_fields,
+    own_fields,
+)
 from agents.formats.matpower.split_fields import bus_names
 from agents.model import Branches, Buses, Generators, GridModel, Loads, Shunts
 from agents.model.elements import Elements
@@ -42,10 +48,12 @@ def model_of(case: Case, rows: tuple[Numbers, Numbers] | None = None) -> GridMod
     )
     number, lines = case.bus[:, Bus.ID].astype(np.int64), case.lines
 
-    def at_buses(columns: Sequence[int]) -> tuple[Numbers, Numbers, Floats, Floats]:
+    def at_buses(columns: Sequence[int], parts: Floats | None = None) -> list[Any]:
         values = case.bus[:, columns]
         present = ((values != 0) | np.signbit(values)).any(axis=1)
-        return number[present], number[present], values[present, 0], values[present, 1]
+        if parts is not None:  # a profile may yet give such a bus a load
+            present |= parts.any(axis=(1, 2))
+        return [each[present] for each in (number, number, *values.T, parts) if each is not None]
 
     buses = Buses(
         number,
@@ -60,12 +68,12 @@ def model_of(case: Case, rows: tuple[Numbers, Numbers] | None = None) -> GridMod
         case.gen[:, Gen.BUS].astype(np.int64),
         line=lines.get("gen"),
         **_read(case.gen, _GEN, len(Gen)),
+        **generator_columns(case),
     )
-    loads, shunts = Loads(*at_buses(_LOAD)), Shunts(*at_buses(_SHUNT))
+    loads, shunts = Loads(*at_buses(_LOAD, load_parts(case))), Shunts(*at_buses(_SHUNT))
     branches = branches_of(case.branch, branch_rows, lines.get("branch"))
-    return GridModel(
-        case.source, case.base_mva, buses, loads, shunts, generators, branches, case.extras
-    )
+    extras = other_fields(case.extras)
+    return GridModel(case.source, case.base_mva, buses, loads, shunts, generators, branches, extras)
 
 
 def branches_of(table: Floats, rows: Numbers, lines: Numbers | None = None) -> Branches:
@@ -99,7 +107,8 @@ def case_of(model: GridModel) -> Case:
     tables = {"bus": buses, "gen": generators, "branch": model.branches}
     lines = {name: each.line for name, each in tables.items() if each.line is not None}
     branch = branch_table(model.branches, model.source)
-    return Case(model.source, model.base_mva, bus, gen, branch, model.extras, lines)
+    extras = model.extras | own_fields(model)
+    return Case(model.source, model.base_mva, bus, gen, branch, extras, lines)
 
 
 def branch_table(branches: Branches, source: str) -> Floats:

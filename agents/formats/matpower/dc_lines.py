@@ -1,4 +1,4 @@
-"""DC lines as pairs of generators, in a case that has MATPOWER's `toggle_dcline` on.
+"""DC lines as pairs of generators, as MATPOWER's `toggle_dcline` makes them.
 
 A line draws Pf at its from bus and feeds Pt = Pf - (loss0 + loss1 Pf) into its to bus, and each
 end holds its bus's voltage. Pf is given, so nothing links the two generators in a power flow, and
@@ -14,6 +14,7 @@ import numpy as np
 from agents.formats.matpower.added_generators import with_generator_rows
 from agents.formats.matpower.case import Bus, Case, Gen
 from agents.formats.matpower.checks import spell
+from agents.formats.matpower.own_fields import CONVERTERS, field_of
 from agents.model import BusType, Extra
 from common.arrays import Flags, Floats, Numbers
 from common.errors import InputError
@@ -61,8 +62,8 @@ _MUST_BE_FINITE = {
 _JUST_BELOW_ZERO_MW = -1e-6
 
 
-def with_dc_lines(case: Case) -> Case:
-    """The checked `case` as it is solved.
+def with_dc_lines(case: Case, *, asked: bool = False) -> Case:
+    """The checked `case` as it is solved: with its lines, if it turns them on or they are `asked`.
 
     Lines that became generators stay in `dcline` with status 0, and the toggle is off, so that a
     written copy counts nothing twice.
@@ -70,13 +71,14 @@ def with_dc_lines(case: Case) -> Case:
     lines = {table: known for table, known in case.lines.items() if table != "dcline"}
     callbacks = _struct_in(case.extras, "userfcn")
     status = _struct_in(callbacks, "status")
-    if not (isinstance(toggle := status.get("dcline"), np.ndarray) and toggle.any()):
+    toggled = isinstance(toggle := status.get("dcline"), np.ndarray) and toggle.any()
+    if not (toggled or (asked and "dcline" in case.extras)):
         return replace(case, lines=lines)
 
     table = _checked_table(case)
     on = table[:, _Line.STATUS] > 0
     # A case that was saved after `ext2int` holds the generators already.
-    if str(_struct_in(case.extras, "order").get("state")) != "i":
+    if not toggled or str(_struct_in(case.extras, "order").get("state")) != "i":
         _check_lines(case, table, on)
         if "gen" in lines and "dcline" in case.lines:
             lines["gen"] = np.concatenate([lines["gen"], *2 * [case.lines["dcline"][on]]])
@@ -84,8 +86,10 @@ def with_dc_lines(case: Case) -> Case:
             lines.pop("gen", None)
         case = _with_terminals(case, table, on)
     table[on, _Line.STATUS] = 0
-    callbacks = callbacks | {"status": status | {"dcline": np.zeros((1, 1))}}
-    return replace(case, extras=case.extras | {"dcline": table, "userfcn": callbacks}, lines=lines)
+    extras = case.extras | {"dcline": table}
+    if toggled:
+        extras["userfcn"] = callbacks | {"status": status | {"dcline": np.zeros((1, 1))}}
+    return replace(case, extras=extras, lines=lines)
 
 
 def _struct_in(struct: dict[str, Extra], name: str) -> dict[str, Extra]:
@@ -102,6 +106,11 @@ def _with_terminals(case: Case, table: Floats, on: Flags) -> Case:
     is_terminal = np.isin(bus[:, Bus.ID], terminals[:, Gen.BUS])
     bus[is_terminal & (bus[:, Bus.TYPE] != BusType.REFERENCE), Bus.TYPE] = BusType.PV
     extras = with_generator_rows(case, len(terminals), kind="DC")
+    fed_mw = terminals[:, Gen.P_MW].reshape(2, -1)
+    exports = np.full((len(case.gen), 1), np.nan)
+    if (earlier := field_of(case, CONVERTERS)) is not None:
+        exports = earlier
+    extras[CONVERTERS] = np.vstack([exports, (fed_mw[::-1] - fed_mw).reshape(-1, 1) / 2])
     return replace(case, bus=bus, gen=np.vstack([case.gen, terminals]), extras=extras)
 
 

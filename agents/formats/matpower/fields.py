@@ -31,9 +31,9 @@ _OPTIONAL_COLUMNS: dict[str, dict[int, float]] = {
 }
 
 
-def case_from_dict(mapping: Mapping[str, Any]) -> Case:
+def case_from_dict(mapping: Mapping[str, Any], *, dc_lines: bool = False) -> Case:
     """The checked case in a PYPOWER-style dict, which shares no memory with it."""
-    return with_dc_lines(case_from_fields(mapping, "case dict"))
+    return with_dc_lines(case_from_fields(mapping, "case dict"), asked=dc_lines)
 
 
 def case_from_fields(

@@ -27,10 +27,10 @@ _OTHER_FORMATS = {
 }
 
 
-def read_case(path: Path) -> Case:
+def read_case(path: Path, *, dc_lines: bool = False) -> Case:
     """The checked case in a MATPOWER `.m` or `.mat` file."""
     try:
-        return with_dc_lines(_read(path, Budget(), ()))
+        return with_dc_lines(_read(path, Budget(), ()), asked=dc_lines)
     except InputError:
         if path.suffix.lower() not in _OTHER_FORMATS or not path.is_file():
             raise

@@ -5,6 +5,7 @@ run with another value. It refuses the full exchange unless it is given --exchan
 """
 
 import argparse
+import math
 from pathlib import Path
 
 from agents.model import BusType
@@ -12,6 +13,7 @@ from agents.results.notes import RegionNotes
 from common.errors import printable
 from common.files.storage import region_path
 from launch.cli.trial_arguments import add_terms, given_terms
+from launch.output.balance_warnings import own_warnings
 from launch.output.console import reference_line, violation_lines, warn
 from launch.output.tables import all_violations
 
@@ -53,9 +55,22 @@ def run(arguments: argparse.Namespace) -> None:
         lines.append(f"Region {name} has voltages from {vm.min():.4f} to {vm.max():.4f} p.u.")
     notes = RegionNotes(result)
     lines += [f"Its reference gives {reference_line(*each)}." for each in notes.references]
+    standing, own_mw = result.standing, result.region.export_mw
+    held = (
+        "" if math.isnan(standing.schedule_mw) else f", for {standing.schedule_mw:z,.3f} scheduled"
+    )
+    lines.append(
+        f"Its interchange is {result.interchange_mw:z,.3f} MW{held}. Its balancing is "
+        f"{result.balancing_mw:z,.3f} MW."
+    )
     lines += [f"Violation: {line}" for line in violation_lines(all_violations([result]))]
     if arguments.out is not None:
         lines.append(f"Wrote {region_path(arguments.out, name)}.")
     print(printable("\n".join(lines)))
-    for warning in notes.warnings():
+    if not math.isnan(own_mw) and own_mw != standing.schedule_mw:
+        warn(
+            f"Region {name}'s own export of {own_mw:z,.6g} MW was not held. The coordinator has no "
+            "--balance interchange, or a --schedule that says otherwise."
+        )
+    for warning in (*own_warnings(result), *notes.warnings()):
         warn(warning)

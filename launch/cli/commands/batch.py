@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--profile",
         metavar="study|FILE.csv",
         help="each region's own profile, or a table with the columns step and load_factor, "
-        "gen_factor, pd_mw, qd_mvar or pg_mw, per region or bus",
+        "gen_factor, pd_mw, qd_mvar, pg_mw or export_mw, per region or bus",
     )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the results")
     earlier = parser.add_mutually_exclusive_group()
@@ -81,6 +81,7 @@ def run_on_ranks(parse: Callable[[], argparse.Namespace], comm: "Intracomm | Non
             wanted_groups=given.groups,
             progress=given.progress,
             json=given.json,
+            schedule=given.schedule,
         )
 
     run_batch(batch, comm)

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from dataclasses import replace
 from pathlib import Path
 
 from agents.formats import locate_case, read_grid
@@ -12,6 +13,7 @@ from common.files.boundary_file import write_boundary
 from common.files.names import name_key
 from common.files.storage import refuse_existing
 from launch.grids import build_region
+from launch.grids.exports import checked_export
 from launch.grids.ties import TieTable, read_ties
 from launch.output.console import warn, warn_of_exposure
 
@@ -35,6 +37,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--replace-generators",
         action="store_true",
         help="remove the generators at each tie's to-bus, as a study can",
+    )
+    region.add_argument(
+        "--export-mw",
+        type=float,
+        metavar="MW",
+        help="the net export that the region holds under --balance interchange; negative to import",
     )
     text = "the coordinator's boundary file, from the agreed ties alone"
     boundary = kinds.add_parser("boundary", help=text, description=text, allow_abbrev=False)
@@ -88,9 +96,13 @@ def _write_region(table: TieTable, arguments: argparse.Namespace) -> str:
     region = build_region(
         name, model, table.boundary, arguments.slack, arguments.replace_generators, table.place
     )
+    if arguments.export_mw is not None:
+        region = replace(region, export_mw=checked_export("--export-mw", arguments.export_mw))
     write_region(region, arguments.out)
     warn_of_exposure(region)
     role = "with the reference bus" if arguments.slack else "without a reference bus"
+    if arguments.export_mw is not None:
+        role += f"; scheduled export: {region.export_mw:z,.6g} MW"
     return (
         f"region {name}, {role}; buses: {len(model.buses)}; ties: {len(region.ties)}, "
         f"to {', '.join(region.ties.names[1:])}"

@@ -51,6 +51,7 @@ def run_on_ranks(parse: Callable[[], argparse.Namespace], comm: "Intracomm | Non
             timeout=given.timeout,
             deviation=given.deviation,
             audit=given.audit,
+            schedule=given.schedule,
         )
 
     with meet(job, comm, host_agents) as role:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from common.errors import printable
 from common.wording import counted
+from launch.cli.arguments import add_dc_lines
 from launch.grids import open_grid
 from launch.grids.folder import check_split_target, write_split_folder
 from launch.output.console import warn
@@ -16,6 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--regions", help="area (default), zone, a count, or a CSV file with columns bus,region"
     )
+    add_dc_lines(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder to write")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier split")
 
@@ -23,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Split the grid."""
     check_split_target(arguments.out, arguments.overwrite)
-    grid = open_grid(arguments.grid, arguments.regions)
+    grid = open_grid(arguments.grid, arguments.regions, dc_lines=arguments.dc_lines)
     write_split_folder(grid, arguments.out, arguments.overwrite)
     for warning in grid.warnings:
         warn(warning)

@@ -1,0 +1,53 @@
+"""Each region's schedule, interchange and balancing."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from common.wording import power
+from launch.output import tables
+from launch.output.stored import StoredRun
+from launch.report.page import Content, element, flagged, name, paragraph, table
+
+_TITLES = {
+    "schedule_mw": "Schedule MW",
+    "interchange_mw": "Interchange MW",
+    "balancing_mw": "Balancing MW",
+    "shortfall_mw": "Shortfall MW",
+}
+
+
+def balance_parts(run: StoredRun) -> list[Content]:
+    """A table, unless the summary is from a release that did not work these figures out."""
+    if run.summary is None:
+        columns = tables.balance(run.results)
+        columns["name"] = columns["region"]
+        regions = [
+            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+        ]
+    elif "balance" in run.summary["options"]:
+        regions = run.summary["per_region"]
+    else:
+        return []
+    largest = max(
+        abs(region[key]) for region in regions for key in ("interchange_mw", "balancing_mw")
+    )
+    text = (
+        "Interchange is the net export at the middle of the ties and DC links. Balancing is what "
+        "the region's generation has risen from the plan, or its load has fallen. A shortfall is "
+        "the part of its schedule that a region cannot reach."
+    )
+    rows = [_row(region, largest) for region in regions]
+    return [element("h3", "Balance"), paragraph(text), table(["Region", *_TITLES.values()], rows)]
+
+
+def _row(region: Mapping[str, Any], largest_mw: float) -> Sequence[Content]:
+    schedule, interchange, balancing, shortfall = (region[key] for key in _TITLES)
+    scheduled = schedule is not None and not math.isnan(schedule)
+    return [
+        name(region["name"]),
+        power(schedule, largest_mw) if scheduled else "–",
+        power(interchange, largest_mw),
+        power(balancing, largest_mw),
+        flagged(power(shortfall, largest_mw), shortfall != 0) if scheduled else "–",
+    ]
