@@ -75,15 +75,20 @@ def measure(name: str, repeats: int, scratch: Path, *, roomy: bool) -> list[str]
             iterations[balance], parameters = summary["iterations"], flow.parameters(balance)
             flow.reset()
             began = perf_counter()
-            flow.run(parameters)
+            try:
+                flow.run(parameters)
+            except ArithmeticError:
+                continue
             theirs[balance].append(perf_counter() - began)
             if not repeat:
                 result = tieflow.solve(case, balance=balance, schedule=exports if holds else None)
                 check_agreement(flow, result)
     cells = [name]
     for balance in BALANCES:
-        own, peer = (1e3 * median(each[balance][1:]) for each in (ours, theirs))
-        cells.append(f"{iterations[balance]}: {own:.0f} / {peer:.0f} (**{own / peer:.3f}**)")
+        own, peer = 1e3 * median(ours[balance][1:]), "fails"
+        if theirs[balance]:
+            peer = f"{(ms := 1e3 * median(theirs[balance][1:])):.0f} (**{own / ms:.2f}**)"
+        cells.append(f"{iterations[balance]}: {own:.0f} / {peer}")
     return cells
 
 

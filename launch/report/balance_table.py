@@ -18,14 +18,14 @@ _TITLES = {
 
 
 def balance_parts(run: StoredRun) -> list[Content]:
-    """A table, unless the summary is from a release that did not work these figures out."""
+    """A table, unless the summary says that only the reference bus has balanced."""
     if run.summary is None:
         columns = tables.balance(run.results)
         columns["name"] = columns["region"]
         regions = [
             dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
         ]
-    elif "balance" in run.summary["options"]:
+    elif run.summary["options"].get("balance", "reference") != "reference":
         regions = run.summary["per_region"]
     else:
         return []

@@ -57,6 +57,7 @@ class Balance:
         self._slot = np.zeros(len(who.bus), dtype=np.int64)  # of the unknown that each follows
         by_voltage = who.q_per_p is not None and network.load_parts is not None
         self._loads = VoltageDependentLoads(schedule) if by_voltage else None
+        self._last: tuple[bytes, tuple[Floats, Floats]] = b"", (who.weight, who.weight)
         self._export = None
         if nodes.own >= 0 and not math.isnan(schedule.export_mw):
             self._export = HeldExport(nodes, schedule, closed, who, self._follows == nodes.own)
@@ -64,12 +65,16 @@ class Balance:
 
     def _changes(self, state: Floats) -> tuple[Floats, Floats]:
         """Per participant: what it injects more, and the slope of that, which is 0 at a limit."""
-        who = self._who
+        # An iteration asks four times or more, and only the coupled step changes the answer.
+        key, who = state[self._network.buses :].tobytes(), self._who
+        if key == self._last[0]:
+            return self._last[1]
         wanted = state[self._follows, P] * who.weight
         change = np.minimum(np.maximum(wanted, who.room[0]), who.room[1])
         slope = who.weight * (change == wanted)
         if export := self._export:
             change[export.members], slope[export.members] = export.changes(state)
+        self._last = key, (change, slope)
         return change, slope
 
     def add(self, state: Floats, residual: Floats, jacobian: Floats | None) -> None:
@@ -77,7 +82,7 @@ class Balance:
         change, slope = self._changes(state)
         self._add_participants(state, change, slope, residual, jacobian)
         network, own, own_island = self._network, self._nodes.own, self._nodes.own_island
-        diagonal, entries = network.pattern.indptr, network.entries
+        diagonal = network.pattern.indptr
         movable = np.bincount(self._follows - network.buses, slope, len(state) - network.buses) > 0
         shifts = False
         if own >= 0:
@@ -87,7 +92,7 @@ class Balance:
                 jacobian[diagonal[own]] = (1, 0), (0, 1)
                 jacobian[self._nodes.to_own_island, 0, 0] = -1
             shifts = self._export is not None and self._export.add(state, residual, jacobian)
-        for node, leftover, reference in self._nodes.islands:
+        for (node, leftover, reference), entries in self._nodes.island_entries:
             shares = bool(movable[node - network.buses])
             anybody = shares or (shifts and node == own_island)
             residual[node, 1] = shares * state[node, Q]
@@ -99,9 +104,9 @@ class Balance:
             if jacobian is not None:
                 jacobian[diagonal[node], 1] = _SPECK, shares
                 jacobian[diagonal[leftover]] = (anybody, 0), (0, 1)
-                jacobian[entries(leftover, node), 0, 1] = _SPECK
+                jacobian[entries[0], 0, 1] = _SPECK
                 if reference >= 0:
-                    jacobian[entries(node, [reference, leftover]), 0, 0] = 1, -1
+                    jacobian[entries[1], 0, 0], jacobian[entries[2], 0, 0] = 1, -1
 
     def _add_participants(
         self,

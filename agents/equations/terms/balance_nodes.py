@@ -63,6 +63,16 @@ class BalanceNodes:
         self._network = network
 
     @cached_property
+    def island_entries(self) -> list[tuple[Island, list[int]]]:
+        """Each, with the entries (leftover, node), (node, reference) and (node, leftover)."""
+        found = []
+        for island in self.islands:
+            node, leftover, reference = island
+            entries = self._network.entries([leftover, node, node], [node, reference, leftover])
+            found.append((island, entries.tolist()))
+        return found
+
+    @cached_property
     def to_own_island(self) -> int:
         """The entry in the own node's row and its island's column, once the network has them."""
         return int(self._network.entries(self.own, self.own_island))
