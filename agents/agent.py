@@ -74,7 +74,7 @@ class Agent:
         self.changes: Callable[[int], Change] | None = None
         self.disclosed = False  #: the coordinator has the notes on the result
         self.run_warnings: list[str] = []  #: the coordinator's, on the run as a whole
-        self.worst_row = 0  #: of the bus with the largest mismatch in the closest iteration
+        self._worst_node = 0
 
     @property
     def region(self) -> Region:
@@ -97,6 +97,12 @@ class Agent:
     def result(self) -> RegionResult | None:
         """Of the last solve."""
         return self.solution.result if self.solution else None
+
+    @property
+    def worst_row(self) -> int:
+        """Of the bus with the largest mismatch, in the last solve's closest iteration."""
+        # The original model's power nodes come after the network's, in the buses' order.
+        return self.state.network.bus_near(self._worst_node % self.state.network.pattern.nodes)
 
     def respond(self, request: Message) -> Message:
         """The reply to a request, or `Failed`."""
@@ -272,9 +278,7 @@ class Agent:
         if request.converged and not is_solved(problem):
             raise ProtocolError("it calls a run converged that is not")
         if 1 <= request.best_iteration <= len(problem.mismatches):
-            node = problem.mismatches[request.best_iteration - 1][1]
-            # The original model's power nodes come after the network's, in the buses' order.
-            self.worst_row = problem.network.bus_near(node % problem.network.pattern.nodes)
+            self._worst_node = problem.mismatches[request.best_iteration - 1][1]
         self.solution = Solution(self.region, self.state, request.run, converged=request.converged)
         return self.solution
 

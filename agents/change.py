@@ -57,8 +57,6 @@ class Change(NamedTuple):
 
     def applied(self, region: Region, network: Network, load: Floats) -> Region:
         """The region as if it had been written so, and with this MW and MVAr at each bus."""
-        if self is NO_CHANGE and np.array_equal(load, network.load, equal_nan=True):
-            return region
         model, number = region.model, region.model.buses.number
         generators, branches = model.generators, model.branches
         model = replace(

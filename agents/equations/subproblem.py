@@ -93,10 +93,7 @@ class Subproblem:
 
     def voltages(self, state: Floats) -> Floats:
         """Per contact: (θ, v), or a shared node's two unknowns."""
-        values, shared = voltages_at(state, self.network.contacts), self.network.shared
-        if len(shared):
-            values[-len(shared) :] = state[shared, P:]
-        return values
+        return voltages_at(state, self.network.contacts, self.network.buses)
 
     def iterate(self, request: Iterate) -> Report | FullReport | Breakdown:
         """Move to the next z, take the local step, and report the sensitivities at x."""
@@ -178,7 +175,8 @@ class Subproblem:
 
         deviation = 0.0 if self.optimum is None else self._deviation(x, self.optimum)
         free = NO_FLAGS if request.reuse else self._free_contacts()
-        status = mismatch, dual, squares / 2, deviation, self.voltages(x), free
+        voltages = voltages_at(x, self.network.contacts, self.network.buses)
+        status = mismatch, dual, squares / 2, deviation, voltages, free
         report = self.exchange.report(status, jacobian, residual)  # (15)
         self._x = x
         if self.timed:

@@ -181,15 +181,16 @@ cdef kernel balance(
             jacobian[e] = zero()
 
 
-def voltages_at(const double[:, ::1] state, const int[::1] nodes):
-    """(θ, v) at some nodes."""
+def voltages_at(const double[:, ::1] state, const int[::1] nodes, int buses):
+    """(θ, v) at some nodes. From `buses` on they are extra nodes, which give their (p, q)."""
     voltages = np.empty((nodes.shape[0], 2))
     cdef double[:, ::1] out = voltages
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, first
     for i in range(nodes.shape[0]):
         if not 0 <= nodes[i] < state.shape[0] or state.shape[1] != 4:
             raise ValueError("the nodes do not fit the state")
-        out[i, 0], out[i, 1] = state[nodes[i], 0], state[nodes[i], 1]
+        first = 2 * (nodes[i] >= buses)
+        out[i, 0], out[i, 1] = state[nodes[i], first], state[nodes[i], first + 1]
     return voltages
 
 

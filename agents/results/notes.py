@@ -128,8 +128,8 @@ class RegionNotes:
 
     def _demoted_references(self) -> Iterator[str]:
         model, rows = self._model, self.at[self._online]
-        marked = model.buses.type[rows] == BusType.REFERENCE
-        for row in sorted(set(rows[marked & (self.result.bus.type[rows] != BusType.REFERENCE)])):
+        marked = rows[model.buses.type[rows] == BusType.REFERENCE.value]
+        for row in sorted(set(marked.tolist()) - set(self._references.tolist())):
             yield (
                 f"{model.place(model.buses, row)}: bus {model.buses.number[row]} is a further "
                 "reference bus in its island. With balancing only the first fixes an angle, so "
@@ -138,7 +138,8 @@ class RegionNotes:
 
     def _locked(self) -> Iterator[str]:
         model = self._model
-        for row in model.rows_of(self.result.locked_buses).tolist():
+        locked = self.result.locked_buses
+        for row in model.rows_of(locked).tolist() if len(locked) else ():
             yield (
                 f"{model.place(model.buses, row)}: bus {model.buses.number[row]} kept leaving its "
                 "reactive limit and meeting it again. It is locked at the limit, with its voltage "

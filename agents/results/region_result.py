@@ -63,9 +63,10 @@ class RegionResult:
     def interchange_mw(self) -> float:
         """The net export at the middle of its ties and DC links."""
         over_ties = (self.tie.p_from_mw - self.tie.p_to_mw) / 2
-        over_links = self.region.model.generators.column("dc_export_mw")[self.online]
-        away = np.where(self.region.ties.starts_here, over_ties, -over_ties)
-        return float(away.sum() + np.nansum(over_links)) + 0.0
+        total = np.where(self.region.ties.starts_here, over_ties, -over_ties).sum()
+        if (over_links := self.region.model.generators.dc_export_mw) is not None:
+            total += np.nansum(over_links[self.online])
+        return float(total) + 0.0
 
     @property
     def balancing_mw(self) -> float:
@@ -77,7 +78,8 @@ class RegionResult:
     def online(self) -> Flags:
         """Which generators are in service, at a bus that is."""
         model = self.region.model
-        return model.generators.online & model.buses.live[model.rows_of(model.generators.bus)]
+        online, live = model.generators.online, model.buses.live
+        return online if live.all() else online & live[model.rows_of(model.generators.bus)]
 
     def __repr__(self) -> str:
         return f"<Results of region {self.region.name!r}: the tables bus, gen, branch and tie>"

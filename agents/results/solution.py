@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from agents.change import NO_CHANGE
 from agents.controls.reactive_release import wants_release
 from agents.controls.solved import Solved
 from agents.equations.generators import active_output
@@ -39,7 +40,9 @@ class Solution:
         schedule, network, terms = self._schedule, self._schedule.network, self._terms
         state = terms.dispatched(self._z, self._topology.admittance)
         load, drawn = terms.loads_mw(state)
-        region = self._change.applied(self._region, network, load)
+        region = self._region
+        if self._change is not NO_CHANGE or (terms.balance and terms.balance.is_by_load):
+            region = self._change.applied(region, network, load)
         buses, units, branches = region.model.buses, region.model.generators, region.model.branches
         solved, planned_mw = Solved.of(schedule, terms, state), units.p_mw[schedule.online]
         if terms.balance:

@@ -13,6 +13,7 @@ from agents.equations.terms.balance_nodes import BalanceNodes
 from agents.equations.terms.loads import VoltageDependentLoads
 from agents.equations.terms.regulation import Regulation, Regulators
 from agents.kernels.equations import Equations
+from agents.model import BusType
 from common.arrays import Complexes, Flags, Floats
 from common.protocol.messages import Share
 from common.protocol.options import Options
@@ -57,8 +58,8 @@ class Terms:
         mismatch = Equations(network.pattern, admittance, types, core).evaluate(state)
         self.add(state, mismatch, None)
         dispatched = state.copy()
-        powers = dispatched[:core, P:]
-        np.add(powers, mismatch[:core], out=powers, where=UNKNOWN[types[:core], P:])
+        powers, nodes = dispatched[:core, P:], (types[:core] != BusType.PQ.value).nonzero()[0]
+        powers[nodes] += mismatch[nodes] * UNKNOWN[types[nodes], P:]
         if self.regulation:
             np.add.at(powers[:, 1], self.regulation.buses, self.regulation.output(state))
         if self.balance:

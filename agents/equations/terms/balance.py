@@ -55,7 +55,8 @@ class Balance:
         self._follows = nodes.follows[who.bus]
         self._columns = network.entries(who.bus, self._follows)
         self._slot = np.zeros(len(who.bus), dtype=np.int64)  # of the unknown that each follows
-        by_voltage = who.q_per_p is not None and network.load_parts is not None
+        self.is_by_load = who.q_per_p is not None
+        by_voltage = self.is_by_load and network.load_parts is not None
         self._loads = VoltageDependentLoads(schedule) if by_voltage else None
         self._last: tuple[bytes, tuple[Floats, Floats]] = b"", (who.weight, who.weight)
         self._export = None
@@ -161,7 +162,7 @@ class Balance:
     def of_generators(self, state: Floats) -> Floats:
         """What each online unit gives more than was planned, but for the leftover."""
         changes = np.zeros(len(self._schedule.online))
-        if self._who.q_per_p is None:
+        if not self.is_by_load:
             changes[self._who.rows] = self._changes(state)[0]
         return changes
 
