@@ -150,9 +150,10 @@ class Session:
             return False
         return found.plausible or not self._plausible_base
 
-    def keep(self, outcome: Outcome) -> None:
-        """Have updates start from the solution that was just found."""
-        self.team.ask_all(messages.Keep(), messages.Kept)
+    def keep(self, outcome: Outcome, *, ask: bool = True) -> None:
+        """Have updates start from this solution. Without `ask`, the caller tells the agents."""
+        if ask:
+            self.team.ask_all(messages.Keep(), messages.Kept)
         self._plausible_base = bool(outcome.solution and outcome.solution.plausible)
 
     def finish(

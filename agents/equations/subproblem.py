@@ -127,10 +127,8 @@ class Subproblem:
             return self.z
         if move in (_START, _STAY) and len(values) == len(contacts):
             z = (self._start if move == _START else self.z).copy()
-            copies, shared = (
-                len(self.network.boundary_buses),
-                len(values) - len(self.network.shared),
-            )
+            copies = len(self.network.boundary_buses)
+            shared = len(values) - len(self.network.shared)
             z[self.network.core : self.network.buses, :P] = values[copies:shared]
             if shared < len(values):
                 z[self.network.shared, P:] = values[shared:]

@@ -90,7 +90,9 @@ class PowerFlow:
             lead.team.warnings = list(run_warnings(run, lead.team.names, job.options))
         if self._updates is not None:
             if outcome.converged:
-                session.keep(outcome)
+                session.keep(outcome, ask=not self._role.agents)
+                for agent in self._role.agents:  # at hand, so they need no round of messages
+                    agent.state.keep()
                 self._has_solution = True
             lead.team.rounds.clear()
         if not outcome.converged:
