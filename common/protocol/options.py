@@ -60,7 +60,7 @@ class Options:
         count: object = self.max_iterations
         if not isinstance(count, Integral) or int(count) < 1:
             self._refuse_value("max_iterations", "a whole number from 1")
-        for name in ("q_limits", "q_release", "dc_lines"):
+        for name in (field.name for field in fields(self) if field.type is bool):
             if getattr(self, name) not in (False, True):
                 self._refuse_value(name, "True or False")
             object.__setattr__(self, name, bool(getattr(self, name)))

@@ -26,6 +26,8 @@ from launch.grids import Grid, MergedRows, merge_regions, merged_rows
 Table = TypeVar("Table")
 
 _MERGED = "merged"
+#: The options that say how to solve. All others pose the problem, and so hold for x* too.
+_METHOD = ("model", "exchange", "local_step", "linear_solver", "sigma", "max_iterations")
 
 
 class Centralized:
@@ -94,8 +96,8 @@ class Centralized:
 def most_accurate(grid: Grid, given: Options) -> Centralized:
     """x* should be more accurate than the iterates, as far as rounding allows."""
     regions = [grid.load(number) for number in range(len(grid.sizes))]
-    same = {name: getattr(given, name) for name in ("start", "q_limits", "q_release")}
-    options = Options("centralized", tol=given.tol / 100, **same)
+    method = {name: getattr(Options, name) for name in _METHOD}
+    options = replace(given, algorithm="centralized", tol=given.tol / 100, **method)
     agents = [Agent(partial(regions.__getitem__, number)) for number in range(len(regions))]
     with Team(InProcess(agents), grid.boundary.names) as team:
         Session(team, grid.boundary, options)  # which names a fault in the user's own terms
