@@ -88,7 +88,9 @@ class DecoupledProblem:
 
     def factorize(self, jacobian: Floats, *, loose: bool) -> None:
         """Nothing can be kept: each inner iteration has its own Jacobian."""
-        self._loose = loose
+        # In the original model a set point is only one more residual. With its reactive power free
+        # as well, its bus drifts far off. So there ρ holds the powers that z's voltages give.
+        self._loose = loose and self._options.model != "original"
 
     def take(self, z: Floats, residual: Floats, multipliers: Floats) -> tuple[Floats, float]:
         """The minimizer x, to a hundredth of the tolerance or as far as round-off lets f fall."""

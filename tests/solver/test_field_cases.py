@@ -25,6 +25,7 @@ WAYS = [
     {"local_step": "none"},
     {"model": "original"},
     {"algorithm": "standard"},
+    {"algorithm": "standard", "model": "original"},
     {"algorithm": "centralized"},
     {"regions": 1},
     {"regions": 3, "q_limits": True},

@@ -75,7 +75,14 @@ def test_a_flat_start_converges_wherever_matpowers_does(first):
 
 
 @pytest.mark.parametrize(
-    "way", [{}, {"local_step": "newton"}, {"algorithm": "standard"}, {"q_limits": True}]
+    "way",
+    [
+        {},
+        {"local_step": "newton"},
+        {"algorithm": "standard"},
+        {"algorithm": "standard", "model": "original"},
+        {"q_limits": True},
+    ],
 )
 def test_values_that_a_power_flow_does_not_use_change_no_bit(way):
     case = tables("case39")
@@ -87,6 +94,15 @@ def test_values_that_a_power_flow_does_not_use_change_no_bit(way):
     found = solved(case, **way)
     assert_array_equal(found.voltage, expected.voltage)
     assert found.summary["history"] == expected.summary["history"]
+
+
+def test_algorithm_1_takes_no_longer_way_in_the_original_model():
+    original, reduced = (
+        launch.solve("mesh-4662", algorithm="standard", model=model).summary["history"]
+        for model in ("original", "reduced")
+    )
+    assert len(original) == len(reduced)
+    assert original[0]["mismatch"] < 2 * reduced[0]["mismatch"]
 
 
 def test_a_stored_solution_is_not_left():
