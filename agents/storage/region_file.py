@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from agents.formats.matpower.added_fields import own_fields
 from agents.formats.matpower.case import Case
 from agents.formats.matpower.checks import check_case
 from agents.formats.matpower.conversion import branch_table, branches_of, model_of
-from agents.formats.matpower.own_fields import own_fields
 from agents.model import Extra
 from agents.model.regulators import with_regulators_settled
 from agents.region import Origin, Region

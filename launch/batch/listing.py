@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.formats.matpower.own_fields import own_tables
+from agents.formats.matpower.added_fields import own_tables
 from agents.region import Region
 from common.protocol.batch_messages import Listing
 

@@ -10,7 +10,6 @@ from agents.change import ONE_END_ALONE, Change
 from agents.region import Region
 from common.errors import InputError
 from common.files.csv_columns import Columns
-from launch.batch.lines import ScenarioFile
 from launch.batch.listing import listing
 from launch.batch.lookup import (
     BRANCH,
@@ -21,6 +20,7 @@ from launch.batch.lookup import (
     Lookup,
     numbered_rows,
 )
+from launch.batch.scenario_file import ScenarioFile
 
 _KINDS = (BRANCH, TIE, GENERATOR)
 _COLUMNS = Columns(

@@ -21,9 +21,9 @@ from common.errors import InputError
 from common.files.csv_columns import Columns
 from common.files.csv_reader import Table
 from common.limits import MAX_EXPORT_MW
-from launch.batch.lines import ScenarioFile
 from launch.batch.listing import listing
 from launch.batch.lookup import BUS, REGION, Lookup, numbered_rows
+from launch.batch.scenario_file import ScenarioFile
 from launch.batch.spool import RECORD, Records, Spool
 from launch.grids.exports import EXPORT_SPELLINGS
 

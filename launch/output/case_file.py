@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from agents.formats.matpower import case_of, write_case
+from agents.formats.matpower.added_fields import CONVERTERS, own_fields
 from agents.formats.matpower.conversion import with_flows
-from agents.formats.matpower.own_fields import CONVERTERS, own_fields
 from agents.model import GridModel
 from common.arrays import Floats
 from common.errors import printable

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from agents.region import Region
-from agents.results.exposure import exposure_warning
 from agents.results.limits import Violation, worst
 from agents.results.notes import WORST, RegionNotes
 from agents.results.region_result import RegionResult
+from agents.results.small_interior import exposure_warning
 from common.errors import printable
 from common.wording import counted, data_size
 from coordinator.iteration import starts

@@ -15,7 +15,7 @@ from common.arrays import Numbers
 from common.errors import InputError
 from common.protocol.codec import message
 from common.transport.mpi.channel import Channel
-from common.transport.mpi.crowding import ANY_CORE, Doorbell, share_cores, usable_cores
+from common.transport.mpi.shared_cores import ANY_CORE, Doorbell, share_cores, usable_cores
 from common.transport.mpi.waiting import Waiter
 from launch.grids import Grid
 from launch.job import Job

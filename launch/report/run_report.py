@@ -18,7 +18,7 @@ from launch.report.solution_sections import (
     voltages_section,
 )
 from launch.report.solver_sections import convergence_section, costs_section, own_history
-from launch.report.summary_shape import check_summary
+from launch.report.summary_check import check_summary
 
 
 def run_report(run: StoredRun) -> str:

@@ -15,7 +15,7 @@ from common.arrays import Flags, Floats, Numbers
 from common.errors import InputError
 from common.files.names import name_key
 from common.wording import listed
-from launch.solving.update_call import Part, UpdateCall, read_call
+from launch.solving.update_arguments import Part, UpdateCall, read_call
 
 
 class Updates:

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 import launch
 from agents.storage.result_file import read_result
-from common.transport.mpi.crowding import ANY_CORE, share_cores
+from common.transport.mpi.shared_cores import ANY_CORE, share_cores
 from launch.audit.log import read_log
 from launch.ranks.placement import deal
 from tests.mpi.launcher import finish, messages, mpirun, start

@@ -4,7 +4,7 @@ import pytest
 
 from agents.formats.matpower.case import Bus
 from agents.model import BusType
-from agents.results.exposure import exposure_warning
+from agents.results.small_interior import exposure_warning
 from agents.storage.region_file import read_region
 from common.files.boundary_file import read_boundary
 from launch.grids import open_grid

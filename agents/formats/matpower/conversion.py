@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from agents.formats.matpower.case import Branch, Bus, Case, Gen
-from agents.formats.matpower.own_fields import (
+from agents.formats.matpower.added_fields import (
     generator_columns,
     load_parts,
     other_fields,
     own_fields,
 )
+from agents.formats.matpower.case import Branch, Bus, Case, Gen
 from agents.formats.matpower.split_fields import bus_names
 from agents.model import Branches, Buses, Generators, GridModel, Loads, Shunts
 from agents.model.elements import Elements

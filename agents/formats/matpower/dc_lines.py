@@ -11,10 +11,10 @@ from typing import NoReturn
 
 import numpy as np
 
+from agents.formats.matpower.added_fields import CONVERTERS, field_of
 from agents.formats.matpower.added_generators import with_generator_rows
 from agents.formats.matpower.case import Bus, Case, Gen
 from agents.formats.matpower.checks import spell
-from agents.formats.matpower.own_fields import CONVERTERS, field_of
 from agents.model import BusType, Extra
 from common.arrays import Flags, Floats, Numbers
 from common.errors import InputError

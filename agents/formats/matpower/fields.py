@@ -10,8 +10,8 @@ import numpy as np
 from agents.formats.matpower.case import Branch, Bus, Case, Gen
 from agents.formats.matpower.checks import check_case
 from agents.formats.matpower.dc_lines import with_dc_lines
-from agents.formats.matpower.extras import to_extras
 from agents.formats.matpower.matlab.values import lines_of
+from agents.formats.matpower.unused_fields import to_extras
 from agents.model import Extra
 from common.arrays import Floats, Numbers
 from common.errors import InputError

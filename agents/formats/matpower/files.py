@@ -8,10 +8,10 @@ from pathlib import Path
 from agents.formats.matpower.case import Case
 from agents.formats.matpower.dc_lines import with_dc_lines
 from agents.formats.matpower.fields import fields_of
+from agents.formats.matpower.first_bytes import holds_variables
 from agents.formats.matpower.locate import find_case
 from agents.formats.matpower.matlab.budget import Budget
 from agents.formats.matpower.matlab.errors import ScriptError
-from agents.formats.matpower.signatures import holds_variables
 from common.errors import InputError
 from common.files.text import decode_text, read_bytes
 

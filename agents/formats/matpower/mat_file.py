@@ -9,9 +9,9 @@ import numpy as np
 
 from agents.formats.matpower.case import Case
 from agents.formats.matpower.fields import case_from_fields, choose_case, table_lines
+from agents.formats.matpower.first_bytes import GZIP, HDF5, OCTAVE_BINARY, is_octave_text
 from agents.formats.matpower.mat_limits import Allowance
 from agents.formats.matpower.mat_v5 import dump_v5, load_v5
-from agents.formats.matpower.signatures import GZIP, HDF5, OCTAVE_BINARY, is_octave_text
 from agents.model import Extra
 from common.errors import InputError
 from common.limits import MAX_FILE_BYTES
