@@ -26,7 +26,9 @@ _COMPILE_SECONDS = 0.2
 class RegionArchive:
     """An `agents.batch_agent.Archive` in a batch's folder."""
 
-    def __init__(self, batch: Batch, network: Network) -> None:
+    def __init__(self, batch: Batch, writing: set["RegionArchive"], network: Network) -> None:
+        """A process's archives share `writing` to take turns, as open files cost memory."""
+        self._writing = writing
         self._batch, self._network, self._buses = batch, network, network.region.model.buses
         self._paths, self._voltages = region_paths(batch.out, network.region.name), batch.voltages
         self._journal = Journal(self._paths.journal)
@@ -104,9 +106,15 @@ class RegionArchive:
 
     def compile(self, blocks: int, scenarios: int) -> int:
         """Go on writing the region's files for a moment, and return how many blocks are in them."""
+        self._writing.discard(self)
+        if self._writing and self._compiling is None:
+            return 0
         self._compiling = self._compiling or self._compile(blocks, scenarios)
         deadline = monotonic() + _COMPILE_SECONDS
-        return next((done for done in self._compiling if monotonic() > deadline), blocks)
+        done = next((done for done in self._compiling if monotonic() > deadline), blocks)
+        if done < blocks:
+            self._writing.add(self)
+        return done
 
     def _compile(self, blocks: int, scenarios: int) -> Iterator[int]:
         if not self._complete():

@@ -36,7 +36,7 @@ def host_agents(
             raise found
         return found[index]
 
-    archive = partial(RegionArchive, batch)
+    archive = partial(RegionArchive, batch, set())
     agents = [
         BatchAgent(loader, partial(list_of, index), archive, batch.settings, secret=secret)
         for index, loader in enumerate(loaders)

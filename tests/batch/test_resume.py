@@ -13,6 +13,7 @@ import pytest
 
 from common.errors import InputError
 from coordinator.batch.blocks import Scenarios
+from launch.batch import archive
 from launch.batch.table import ScenarioTable
 from tests.batch.reference import assert_matches, case_named, single_outages
 from tests.batch.running import (
@@ -137,6 +138,20 @@ def test_a_damaged_block_is_noticed_and_solved_again(unfinished):
     with pytest.raises(InputError, match="missing or damaged"):
         batch("case30", out, *SHORT, "--resume")
     assert contents(batch("case30", out, *SHORT, "--resume")) == unbroken
+
+
+def test_a_process_writes_one_region_at_a_time(unfinished, monkeypatch):
+    (out, unbroken), order, append = unfinished, [], archive.VoltageFile.append
+
+    def recorded(file, *block):
+        order.append(file)
+        append(file, *block)
+
+    monkeypatch.setattr(archive, "_COMPILE_SECONDS", -1)
+    monkeypatch.setattr(archive.VoltageFile, "append", recorded)
+    assert contents(batch("case30", out, *SHORT, "--resume")) == unbroken
+    assert len(order) > 3
+    assert order == sorted(order, key=order.index)
 
 
 def test_a_finished_batch_is_not_solved_again(unfinished, monkeypatch):
