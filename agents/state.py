@@ -7,6 +7,7 @@ import numpy as np
 
 from agents.change import NO_CHANGE, Change, absent
 from agents.controls import CONTROLS
+from agents.controls.reactive_release import limit_regulators
 from agents.controls.solved import Solved
 from agents.equations.islands import Groups
 from agents.equations.network import Network
@@ -15,7 +16,7 @@ from agents.equations.subproblem import Subproblem
 from agents.equations.terms import TermLayout
 from common.arrays import Complexes, Flags, Floats
 from common.errors import InputError, ProtocolError
-from common.protocol.messages import Share, Updated
+from common.protocol.messages import NO_SOLUTION, Share, Updated
 from common.protocol.options import Options
 
 #: The generators, branches and ties that are out, as in `Change`.
@@ -100,6 +101,8 @@ class RegionState:
 
     def adjust(self, control: int) -> bool:
         """Let one of the controls act on the last z. True if it has changed the problem."""
+        if control == NO_SOLUTION:
+            return self._limit_regulators()
         if not 0 <= control < len(self._controls):
             raise ProtocolError("it asks for a control that the options lack")
         problem = self.problem
@@ -110,6 +113,20 @@ class RegionState:
             start = schedule.reinjected(problem.z)
             schedule.impose_set_points(start)
             self._pose(schedule, start)
+        return schedule is not None
+
+    def _limit_regulators(self) -> bool:
+        """See `NO_SOLUTION`."""
+        problem, schedule = self.problem, None
+        if problem.terms.regulation and problem.first_step is not None:
+            state = problem.terms.dispatched(problem.first_step, problem.admittance)
+            solved = Solved.of(problem.schedule, problem.terms, state)
+            schedule = limit_regulators(problem.schedule, solved)
+        posed = schedule or problem.schedule
+        self._set_aside = start = posed.reinjected(self._base[0])
+        posed.impose_set_points(start)
+        if schedule is not None:
+            self._pose(schedule, start, loose=True)
         return schedule is not None
 
     def set_aside(self) -> None:

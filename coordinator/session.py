@@ -141,7 +141,9 @@ class Session:
     def apply_controls(self, outcome: Outcome, like: Chord | None = None) -> Outcome:
         """Carry on the last solve in the outer loop."""
         go_on = partial(self._attempts.go_on, like)
-        return outer_loop(self.team, self.options.controls, outcome, go_on)
+        # Only with release does a limit that was set in vain do no harm.
+        anew = self._attempts.start_again if self.options.q_release and like is None else None
+        return outer_loop(self.team, self.options.controls, outcome, go_on, anew)
 
     def will_do(self, outcome: Outcome) -> bool:
         """A solution need be no more plausible than the one that it started from."""

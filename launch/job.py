@@ -12,8 +12,10 @@ from agents.region import Region
 from common.errors import InputError
 from common.files.names import name_key
 from common.protocol.options import Options
+from common.wording import listed
 from launch.grids import Grid, GridChoice, RegionsChoice, open_grid
 from launch.grids.exports import ScheduleChoice, read_schedule, with_schedule
+from launch.output.console import warn
 from launch.output.folder import check_target
 
 DEFAULT_TIMEOUT = 60.0
@@ -82,9 +84,16 @@ class Job:
         """For a party with a region file: the region with its own row of the job's schedule."""
         if self.schedule is None:
             return region
-        if (export := read_schedule(self.schedule)[0].get(name_key(region.name))) is None:
-            return replace(region, export_mw=math.nan)
-        return replace(region, export_mw=export.mw)
+        exports, warnings = read_schedule(self.schedule)
+        if (export := exports.get(name_key(region.name))) is None:
+            others = listed([each.region for each in exports.values()])
+            warnings.append(
+                f"The schedule has no row for region {region.name}, only for {others}. So "
+                f"{region.name} brings no export of its own, whatever its file says."
+            )
+        for warning in warnings:
+            warn(warning)
+        return replace(region, export_mw=math.nan if export is None else export.mw)
 
     def check(self) -> Grid:
         """On rank 0: refuse what cannot work, the output folder included, and open the grid."""

@@ -42,6 +42,23 @@ def limit_and_release(schedule: Schedule, solved: Solved) -> Schedule | None:
     return schedule.changed(types=types, q_mvar=q_mvar, limit=limit, **counts)
 
 
+def limit_regulators(schedule: Schedule, guess: Solved) -> Schedule | None:
+    """Limit the buses of remote regulators by a state that is no solution. They may return."""
+    q_min, q_max = _limits(schedule)
+    below, above = beyond(*(_at_bus(schedule, each) for each in (guess.share_mvar, q_min, q_max)))
+    limited = (schedule.types[schedule.node] == BusType.PV) & (below | above)
+    if not limited.any():
+        return None
+    # A unit with hardly any hold on its voltage may be sent to the limit that it has just left.
+    left = (schedule.releases > 0) & (schedule.q_mvar == np.where(below, q_min, q_max))
+    below ^= (_at_bus(schedule, ~left) == 0) & np.isfinite(_at_bus(schedule, q_max - q_min))
+    types = schedule.types.copy()
+    types[schedule.node[limited]] = BusType.PQ
+    limit = np.where(limited, np.where(below, -1, 1), schedule.limit).astype(np.int8)
+    q_mvar = np.where(limited, np.where(below, q_min, q_max), schedule.q_mvar)
+    return schedule.changed(types=types, q_mvar=q_mvar, limit=limit)
+
+
 def _lots(schedule: Schedule, turn: Numbers) -> Flags:
     """A hash of each bus's number and its turn, so that no split changes the draw."""
     draw = schedule.network.region.model.buses.number[schedule.node].astype(np.uint64)

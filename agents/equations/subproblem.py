@@ -52,6 +52,7 @@ class Subproblem:
         self._x: Floats | None = None  # None until there are factors to substitute back into
         self._stage = -1
         self.marked: Floats | None = None  #: where the present attempt began
+        self.first_step: Floats | None = None  #: and the z after that
         self.optimum: Floats | None = None  #: x*, where the deviation from it is wanted
         self.mismatches: list[tuple[float, int]] = []  #: the largest at each z, and its node
         self.phase_seconds = [0.0] * len(PHASES)
@@ -101,7 +102,9 @@ class Subproblem:
         z, balance = self._move(request), self.terms.balance
         switched = balance and request.move == _ADVANCE and balance.after_step(self.z, z)
         if request.mark:
-            self.marked = z
+            self.marked, self.first_step = z, None
+        elif self.first_step is None and request.move == _ADVANCE:
+            self.first_step = z
         warming_up, was_warming_up = request.stage >= _WARM_UP, self._stage >= _WARM_UP
         same_matrix = request.stage == self._stage or (warming_up and was_warming_up)
         if request.reuse and (self._x is None or not same_matrix):

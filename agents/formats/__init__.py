@@ -26,4 +26,4 @@ def read_grid(path: Path, *, dc_lines: bool = False) -> GridModel:
 def grid_from_dict(mapping: Mapping[str, Any], *, dc_lines: bool = False) -> GridModel:
     """The grid in a PYPOWER-style dict, which shares no memory with it."""
     case = matpower.case_from_dict(mapping, dc_lines=dc_lines)
-    return with_regulators_settled(matpower.model_of(case))
+    return with_regulators_settled(matpower.users_model(case))

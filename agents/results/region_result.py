@@ -64,9 +64,13 @@ class RegionResult:
         """The net export at the middle of its ties and DC links."""
         over_ties = (self.tie.p_from_mw - self.tie.p_to_mw) / 2
         total = np.where(self.region.ties.starts_here, over_ties, -over_ties).sum()
-        if (over_links := self.region.model.generators.dc_export_mw) is not None:
-            total += np.nansum(over_links[self.online])
-        return float(total) + 0.0
+        return float(total) + self.dc_export_mw
+
+    @property
+    def dc_export_mw(self) -> float:
+        """The DC links' part of that."""
+        over_links = self.region.model.generators.dc_export_mw
+        return 0.0 if over_links is None else float(np.nansum(over_links[self.online])) + 0.0
 
     @property
     def balancing_mw(self) -> float:

@@ -212,7 +212,12 @@ class Restarted(NamedTuple):
 class Adjust(NamedTuple):
     """The last z is a solution. Asks whether a control has anything to change."""
 
-    control: int  #: a position in `Options.controls`
+    control: int  #: a position in `Options.controls`, or `NO_SOLUTION`
+
+
+#: The last solve has failed. Asks the region to put remote regulators at their limits, if its
+#: first step took them beyond. The next `Restart` that is not flat then starts the solve anew.
+NO_SOLUTION = -1
 
 
 @message(26)
@@ -292,8 +297,10 @@ class Digest(NamedTuple):
     scheduled: bool  #: the next field counts
     schedule_mw: float
     interchange_mw: float  #: the net export at the middle of its ties and DC links
+    dc_export_mw: float  #: the DC links' part of that
     balancing_mw: float  #: the change in its generation, less that in its load
-    shortfall_mw: float  #: the schedule less the interchange, if it can come no nearer
+    shortfall_mw: float  #: the schedule less the interchange
+    lacking_mw: float  #: how much more room its participants would need for the schedule
     unbalanced_mw: float  #: what no participant could take, and its reference buses have taken
     phase_seconds: Floats  #: processor time in each of `PHASES`
     round_seconds: Floats  #: processor time in each round from `Prepare` to the last `Settle`

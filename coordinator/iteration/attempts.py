@@ -85,6 +85,13 @@ class Attempts:
             attempts = [(outcome.start, Chord(self._options.tol, local_steps=like.local_steps))]
         outcome.solution = self._search(attempts)
 
+    def start_again(self) -> None:
+        """Add to the last outcome, after the agents have answered `NO_SOLUTION` with a change."""
+        outcome = self._outcome
+        self._steps.restart(flat=False)
+        outcome.last_pass = len(outcome.history)
+        outcome.solution = self._search(self._with_and_without_local_steps(outcome.start))
+
     def _begin(self, start: str, attempts: Iterable[Attempt]) -> Outcome:
         self._outcome = outcome = Outcome(start)
         outcome.solution = self._search(attempts)

@@ -32,7 +32,7 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
         f"{summary['worse_than_base_case']:,} with more than the base case."
     )
     if short := summary["with_shortfall"]:
-        yield f"{short:,} with a shortfall that balancing cannot cover; see scenarios.csv."
+        yield f"{short:,} with a shortfall in an export or in balancing; see scenarios.csv."
     for status, names in summary["unsolved"].items():
         if names:
             more = f" and {counts[status] - len(names):,} more" * (counts[status] > len(names))

@@ -94,10 +94,11 @@ def difference(one: dict[str, Any], other: dict[str, Any]) -> str | None:
         return "--voltages"
     if list(one["regions"]) != list(other["regions"]):
         return "the set of regions"
-    for position, wording in enumerate(("the grid of region {}", "the scenarios of region {}")):
+    grid = "the grid" + " or the export" * (before["balance"] == "interchange")
+    for position, what in enumerate((grid, "the scenarios")):
         for name, hashes in other["regions"].items():
             if one["regions"][name][position] != hashes[position]:
-                return wording.format(name)
+                return f"{what} of region {name}"
     if any(one[key] != other[key] for key in ("batch", "scenarios", "block_size")):
         return "the scenarios"
     return None

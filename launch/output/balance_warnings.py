@@ -15,10 +15,14 @@ def _mw(value: float) -> str:
 
 
 def _of_region(name: str, figures: Digest | Standing) -> Iterator[str]:
-    if missed := figures.shortfall_mw:
+    if lacking := figures.lacking_mw:
+        purpose = f"to export {'more' if lacking > 0 else 'less'}"
+        cause = f"It has no more room {purpose}."
+        if abs(lacking - figures.shortfall_mw) > TOLERANCE_MW:
+            cause = f"It lacks {_mw(abs(lacking))} of room {purpose}, and helps its island too."
         yield (
             f"Region {name} cannot reach its scheduled export of {_mw(figures.schedule_mw)}, by "
-            f"{_mw(abs(missed))}. It has no more room to export {'more' if missed > 0 else 'less'}."
+            f"{_mw(abs(figures.shortfall_mw))}. {cause}"
         )
     if figures.unbalanced_mw:
         yield (
@@ -30,19 +34,34 @@ def _of_region(name: str, figures: Digest | Standing) -> Iterator[str]:
 
 def own_warnings(result: RegionResult) -> Iterator[str]:
     """For an operator who sees no summary."""
-    return _of_region(result.region.name, result.standing)
+    name, standing = result.region.name, result.standing
+    yield from _of_region(name, standing)
+    if standing.shortfall_mw and not standing.lacking_mw:
+        yield (
+            f"To help balance its island, region {name} moves from its scheduled export by "
+            f"{_mw(-standing.shortfall_mw)}."
+        )
 
 
 def sum_warnings(run: Run, names: Sequence[str]) -> Iterator[str]:
-    """For each island whose regions all have exports, and these do not add up."""
-    for regions in run.islands if run.outcome.converged else ():
+    """For DC links that do not add up, and for each island whose regions' exports do not."""
+    if not run.outcome.converged:
+        return
+    if abs(unmatched := math.fsum(each.dc_export_mw for each in run.digests)) > TOLERANCE_MW:
+        yield (
+            f"The ends of the DC links do not match: their gen_dc add up to {_mw(unmatched)}. "
+            "Unless a link leaves the grid, an end is missing or has the wrong sign."
+        )
+    for regions in run.islands:
         digests = [run.digests[region] for region in regions]
-        excess = math.fsum(each.schedule_mw - each.interchange_mw for each in digests)
-        if all(each.scheduled for each in digests) and abs(excess) > TOLERANCE_MW:
+        total = math.fsum(each.schedule_mw for each in digests)
+        carried = math.fsum(each.dc_export_mw for each in digests)
+        if all(each.scheduled for each in digests) and abs(total - carried) > TOLERANCE_MW:
+            links = f", and DC links take {_mw(carried)} out" * (abs(carried) > TOLERANCE_MW)
             yield (
                 f"The scheduled exports of {listed([names[region] for region in regions])} do not "
-                f"balance: they add up to {_mw(excess)}. The regions share that equally. Correct "
-                "the schedule, or leave one region without an export, to take the rest."
+                f"balance: they add up to {_mw(total)}{links}. The regions share the difference "
+                "equally. Correct that, or leave one region without an export, to take the rest."
             )
 
 
@@ -55,13 +74,11 @@ def region_warnings(run: Run, names: Sequence[str]) -> Iterator[str]:
     for regions in run.islands:
         digests = {names[region]: run.digests[region] for region in regions}
         helping = [
-            f"{name} by {_mw(each.interchange_mw - each.schedule_mw)}"
+            f"{name} by {_mw(-each.shortfall_mw)}"
             for name, each in digests.items()
-            if each.scheduled
-            and not each.shortfall_mw
-            and abs(each.interchange_mw - each.schedule_mw) > TOLERANCE_MW
+            if each.shortfall_mw and not each.lacking_mw
         ]
         free = [name for name, each in digests.items() if not each.scheduled]
-        if helping and (free or any(each.shortfall_mw for each in digests.values())):
+        if helping and (free or any(each.lacking_mw for each in digests.values())):
             cause = f"As {listed(free)} cannot take all the rest" if free else "To make up for that"
             yield f"{cause}, the exports of others move from their schedules: {listed(helping)}."

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.model import GridModel
+from agents.model import NO_BUS, BusType, GridModel
 from agents.results.region_result import RegionResult
 from common.arrays import Floats
 from launch.grids import merge_regions, merged_rows
@@ -21,4 +21,7 @@ def solved_grid(results: Sequence[RegionResult]) -> tuple[GridModel, Floats]:
         generators.p_mw[rows.gen], generators.q_mvar[rows.gen] = result.gen.p_mw, result.gen.q_mvar
         for at, flow in ((rows.branch, result.branch), (rows.tie, result.tie)):
             flows[at] = np.c_[flow.p_from_mw, flow.q_from_mvar, flow.p_to_mw, flow.q_to_mvar]
+    if generators.regulated_bus is not None:  # a unit that ended at a limit regulates no more
+        limited = generators.online & (buses.type[model.rows_of(generators.bus)] == BusType.PQ)
+        generators.regulated_bus[limited] = NO_BUS
     return model, flows

@@ -35,7 +35,7 @@ def balance_parts(run: StoredRun) -> list[Content]:
     text = (
         "Interchange is the net export at the middle of the ties and DC links. Balancing is what "
         "the region's generation has risen from the plan, or its load has fallen. A shortfall is "
-        "the part of its schedule that a region cannot reach."
+        "the schedule less the interchange."
     )
     rows = [_row(region, largest) for region in regions]
     return [element("h3", "Balance"), paragraph(text), table(["Region", *_TITLES.values()], rows)]

@@ -90,7 +90,7 @@ def _headlines(summary: dict[str, Any]) -> list[Tile]:
         tile("Islanded", counts[ISLANDED], "not solved"),
         tile("With violations", summary["with_violations"], "of voltage or rating"),
         tile("Worse than the base", summary["worse_than_base_case"], "by their violations"),
-        *[tile("With a shortfall", summary["with_shortfall"], "that balancing cannot cover")]
+        *[tile("With a shortfall", summary["with_shortfall"], "of an export or in balancing")]
         * (summary["options"].get("balance", "reference") != "reference"),
     ]
 

@@ -162,7 +162,9 @@ class Check:
             given = change[members].sum()
             needed = given + mw - found[name]
             reached = np.clip(needed, down[members].sum(), up[members].sum())
-            assert abs(regions[name]["shortfall_mw"] - (needed - reached)) < 2e-4
+            assert abs(regions[name]["shortfall_mw"] - (mw - found[name])) < 2e-4
+            named = any(f"Region {name} cannot reach" in each for each in self.summary["warnings"])
+            assert named == (abs(needed - reached) > 1e-4)
             shifts[name] = given - reached
         shift = max(shifts.values(), key=abs, default=0)
         assert abs(shift) < 1e-4 or is_spent(

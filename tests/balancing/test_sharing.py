@@ -98,6 +98,24 @@ def test_a_region_that_cannot_reach_its_export_is_named_with_what_it_lacks(other
     assert bool(about(f"area-1 by {lacks / 2:.2f} MW and area-3 by", result)) == bool(others)
 
 
+def test_a_region_that_lacks_room_and_helps_its_island_is_told_its_whole_miss():
+    case, exports = tables("case30"), {"area-1": 60, "area-2": 40}
+    result = tieflow.solve(case, balance="interchange", schedule=exports)
+    check = Check(case, result)
+    check.best_effort(exports)
+    (warning,) = about("area-2 cannot reach", result)
+    assert f"by {40 - check.interchanges()['area-2']:.2f} MW. It lacks" in warning
+
+
+@pytest.mark.parametrize(("ends", "total"), [((5, np.nan), 5), ((5, 5), 10), ((5, -5), None)])
+def test_the_ends_of_dc_links_must_match(ends, total):
+    case = tables("case30")
+    case["gen_dc"] = np.full((6, 1), np.nan)
+    case["gen_dc"][[1, 4], 0] = ends
+    found = about("ends of the DC links", tieflow.solve(case))
+    assert [f"add up to {total}.00 MW" in each for each in found] == [True] * (total is not None)
+
+
 def test_what_nobody_can_take_is_left_to_the_reference_bus_with_a_warning():
     case = stressed("case30", 1.2)
     case["gen"][:, Gen.P_MAX] = case["gen"][:, Gen.P_MW] + 1

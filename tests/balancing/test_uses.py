@@ -16,12 +16,13 @@ from tests.balancing.check import Check
 from tests.batch import running
 from tests.batch.running import written
 from tests.grids.reference import command
-from tests.mpi.launcher import mpirun
+from tests.mpi.launcher import LAUNCH, finish, mpirun, start
 from tests.solver.grids import tables
 from tests.trial.parties import EXAMPLE
 
 EXPORTS = {"area-1": -5.0, "area-2": 8.0}
-SCHEDULE = "region,export_mw\narea-1,-5\narea-2,8\n"
+HEADER = "region,export_mw\n"
+SCHEDULE = f"{HEADER}area-1,-5\narea-2,8\n"
 HOLD = {"balance": "interchange", "schedule": EXPORTS}
 
 
@@ -133,7 +134,9 @@ def test_a_profile_sets_exports_step_by_step(files, tmp_path):
     for found, case, more in zip(batch_voltages(out), cases, exports, strict=True):
         fresh = anew(case, schedule=EXPORTS | more, q_release=False)
         np.testing.assert_allclose(found, voltages(fresh), rtol=0, atol=1e-7)
-    assert [row["shortfall_region"] for row in running.rows(out)] == ["", "", "", "area-2"]
+    missed = [float(row["shortfall_mw"]) for row in running.rows(out)]
+    assert missed[:3] == pytest.approx([0, 0, (-5 + 8 - 7) / 3], abs=1e-4)
+    assert running.rows(out)[3]["shortfall_region"] == "area-2"
 
 
 @pytest.mark.parametrize(
@@ -164,7 +167,7 @@ def test_a_batch_does_not_resume_under_another_schedule_or_balance(files, tmp_pa
     (out / "scenarios.csv").write_text("".join(lines[:30]))
     assert running.contents(running.batch(files[0], out, *words)) == before
     written(tmp_path / "schedule.csv", SCHEDULE.replace("8", "9"))
-    with pytest.raises(tieflow.InputError, match="has changed: the grid of region area-2"):
+    with pytest.raises(tieflow.InputError, match="the grid or the export of region area-2"):
         running.batch(files[0], out, *words)
 
     plain = running.batch("case30", tmp_path / "plain", "--outages", "all")
@@ -193,6 +196,36 @@ def test_ranks_give_the_bits_of_one_process(files, tmp_path, ranks):
     assert running.rows(tmp_path / "b") == running.rows(
         running.batch(files[0], tmp_path / "a", *words)
     )
+
+
+def test_a_batch_shows_exports_that_are_missed_for_want_of_a_buyer(tmp_path):
+    text = "step,region,export_mw\nheld,area-1,5\nbig,area-1,70\nbig,area-2,10\n"
+    text += "sum,area-1,10\nsum,area-2,5\nsum,area-3,6\n"
+    words = "--balance", "interchange", "--profile", written(tmp_path / "profile.csv", text)
+    out = running.batch("case30", tmp_path / "out", *words)
+    big = tieflow.solve("case30", balance="interchange", schedule={"area-1": 70, "area-2": 10})
+    missed = 70 - Check(tables("case30"), big).interchanges()["area-1"]
+    found = [float(row["shortfall_mw"]) for row in running.rows(out)]
+    assert found == pytest.approx([0, missed, 7], abs=1e-4)
+    assert running.summary(out)["with_shortfall"] == 2
+
+
+def test_an_operator_is_told_if_its_schedule_leaves_it_out(tmp_path):
+    command("split", "case9", "--regions", 2, "--out", tmp_path)
+    first, second = sorted((tmp_path / "regions").iterdir())
+    schedule = written(tmp_path / "schedule.csv", "region,export_mw,note\nSuoth,5,\n")
+    hub, own = tmp_path / "boundary.h5", written(tmp_path / "own.csv", f"{HEADER}{first.stem},5")
+    words = [*LAUNCH, "solve", "--balance", "interchange"]
+    parts = [hub], [first, "--schedule", own], [second, "--schedule", schedule]
+    job = finish(start(*[word for part in parts for word in (":", "-n", 1, *words, *part)][1:]))
+    assert job.returncode == 0
+    assert f"no row for region {second.stem}, only for Suoth" in job.stderr
+    assert "note" in job.stderr
+
+
+def test_merge_says_that_exports_are_left_behind(tmp_path, capsys):
+    command("merge", EXAMPLE, "--out", tmp_path / "merged.m")
+    assert "no place for the exports of north, south and east" in capsys.readouterr().err
 
 
 def test_summary_export_and_report_show_each_region(tmp_path):

@@ -103,6 +103,42 @@ def test_a_regulator_goes_on_with_the_units_that_are_within_limits(regions, q_ma
         assert check.output[2].imag == pytest.approx(10)
 
 
+def out_of_reach():
+    """With its direct line out, no output at bus 107 brings bus 203 to the set point."""
+    case = tables("case_RTS_GMLC")
+    case = regulating("case_RTS_GMLC", case["gen"][:, Gen.BUS] == 107, 203, 1.02)
+    return edited(case, "branch", (11, Branch.STATUS), 0)
+
+
+@pytest.mark.parametrize("options", [{}, {"regions": 1}, {"regions": 7, "balance": "shared"}])
+def test_a_set_point_that_no_output_reaches_ends_at_the_limit(options):
+    with pytest.raises(tieflow.NotConvergedError):
+        tieflow.solve(out_of_reach(), **options)
+    check = checked(out_of_reach(), q_release=True, **options)
+    assert check.set_points(limits=True)
+    units = (check.case["gen"][:, Gen.BUS] == 107) & (check.case["gen"][:, Gen.STATUS] > 0)
+    assert check.output[units].imag == pytest.approx(check.case["gen"][units, Gen.Q_MAX])
+
+
+def test_so_it_does_after_an_outage():
+    expected = tieflow.solve(out_of_reach(), q_release=True).buses["vm"]
+    with tieflow.Solver(edited(out_of_reach(), "branch", (11, 10), 1), q_release=True) as solver:
+        solver.solve()
+        solver.update(branch=12)
+        assert solver.solve().buses["vm"] == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("q_max", [(10, 99), (10, 10)])
+@pytest.mark.parametrize("limits", ["q_release", "q_limits"])
+def test_an_exported_case_with_a_regulator_at_its_limit_solves_alike(tmp_path, limits, q_max):
+    case = regulating("case30", [2, 4], 24, 0.99, (1, 1))
+    case["gen"][[2, 4], Gen.Q_MAX] = q_max
+    first = tieflow.solve(case, out=tmp_path, **{limits: True})
+    command("export", tmp_path, "--out", tmp_path / "solved.m")
+    again = tieflow.solve(tmp_path / "solved.m", start="flat")
+    assert again.buses["vm"] == pytest.approx(first.buses["vm"], abs=1e-7)
+
+
 def test_buses_that_are_joined_stiffly_take_no_more_iterations():
     case = grids.with_regulators(
         tables("case2383wp"), np.random.default_rng(1), together=0, noise=0
@@ -161,6 +197,8 @@ BAD_CASES = {
     "gen_regulation must be a matrix with a row for each of the 6": lambda: (
         pair() | {"gen_regulation": [[1, 2]]}
     ),
+    "field bus_ZIP would be ignored. Did you mean bus_zip": lambda: pair() | {"bus_ZIP": 1},
+    "field gen_regulations would be ignored": lambda: tables("case9") | {"gen_regulations": 1},
     "bus_zip must be a matrix": lambda: pair() | {"bus_zip": "z"},
     "bus_zip row 1: the value in column 1 looks like a percentage": lambda: (
         pair() | {"bus_zip": np.full((30, 4), 30)}

@@ -42,6 +42,7 @@ class Standing(NamedTuple):
     schedule_mw: float = math.nan
     load_change_mw: float = 0.0
     shortfall_mw: float = 0.0
+    lacking_mw: float = 0.0
     unbalanced_mw: float = 0.0
 
 
@@ -178,16 +179,15 @@ class Balance:
         """At a solution."""
         base_mva, schedule_mw = self._network.base_mva, self._schedule.export_mw
         if self._export:
-            shortfall_mw = base_mva * self._export.shortfall(state)
+            missed = [base_mva * each for each in self._export.shortfall(state)]
         else:  # if it has an export, no tie leads out of it
-            shortfall_mw = 0.0 if math.isnan(schedule_mw) else over_ties_mw(self._schedule)
+            missed = [0.0 if math.isnan(schedule_mw) else over_ties_mw(self._schedule)] * 2
         left = [state[each.leftover, P] for each in self._nodes.islands if each.reference >= 0]
+        missed.append(base_mva * math.fsum(left))
         load_change_mw = 0.0 - base_mva * float(self.of_loads(state)[:, 0].sum())
-        shortfall_mw, unbalanced_mw = (
-            mw if abs(mw) > TOLERANCE_MW else 0.0
-            for mw in (shortfall_mw, base_mva * math.fsum(left))
+        return Standing(
+            schedule_mw, load_change_mw, *(mw if abs(mw) > TOLERANCE_MW else 0.0 for mw in missed)
         )
-        return Standing(schedule_mw, load_change_mw, shortfall_mw, unbalanced_mw)
 
     def totals(self, state: Floats) -> tuple[float, float]:
         """The last two fields of `ScenarioTotals`."""

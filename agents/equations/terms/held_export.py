@@ -122,7 +122,7 @@ class HeldExport:
         beyond = abs(total) - (self._down if total < 0 else self._up).most
         return int(beyond > -_ROUNDING) + int(beyond > _ROUNDING)
 
-    def shortfall(self, state: Floats) -> float:
-        """How much of what the export needs is beyond the room."""
-        needed = self._needed(state)[0]
-        return needed - self._within_room(needed)
+    def shortfall(self, state: Floats) -> tuple[float, float]:
+        """The export less the interchange, and how much of what it needs is beyond the room."""
+        needed, export = self._needed(state)[0], self._interchange.evaluate(self._ties, state)[0]
+        return self._target - export, needed - self._within_room(needed)

@@ -3,6 +3,7 @@
 Each has a row for each row of a table. In the model they are columns, and no longer extras.
 """
 
+import difflib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -35,6 +36,17 @@ _SHAPES = {
 def other_fields(extras: Mapping[str, Extra]) -> dict[str, Extra]:
     """The extras that remain."""
     return {name: value for name, value in extras.items() if name not in _SHAPES}
+
+
+def refuse_misspelt(case: Case) -> None:
+    """Raise InputError for a field that is nearly one of these, and would be passed over."""
+    meant = {name.replace("_", ""): name for name in _SHAPES}
+    for name in other_fields(case.extras):
+        if near := difflib.get_close_matches(name.lower().replace("_", ""), meant, 1, 0.9):
+            raise InputError(
+                f"{case.source}: the field {name} would be ignored. Did you mean "
+                f"{meant[near[0]]}? If not, give it another name."
+            )
 
 
 def own_tables(case: Case) -> list[Floats]:

@@ -1,10 +1,12 @@
 """Write a study or a split grid as one MATPOWER case."""
 
 import argparse
+import math
 from pathlib import Path
 
 from common.errors import InputError
 from common.files.storage import refuse_existing
+from common.wording import listed
 from launch.grids import is_whole_grid, merge_regions, open_grid
 from launch.output.case_file import is_case_file, save_case
 from launch.output.console import warn
@@ -29,5 +31,10 @@ def run(arguments: argparse.Namespace) -> None:
     grid = open_grid(arguments.study, 1 if is_whole_grid(arguments.study) else None)
     for warning in grid.warnings:
         warn(warning)
-    case = merge_regions([grid.load(index) for index in range(len(grid.sizes))])
-    print(save_case(case, arguments.out))
+    regions = [grid.load(index) for index in range(len(grid.sizes))]
+    print(save_case(merge_regions(regions), arguments.out))
+    if scheduled := [each.name for each in regions if not math.isnan(each.export_mw)]:
+        warn(
+            f"A case has no place for the exports of {listed(scheduled)}. To hold them, give "
+            "solve a --schedule."
+        )
