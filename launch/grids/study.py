@@ -53,7 +53,7 @@ class Member:
     case: str  #: a path relative to the study file, or the name of a MATPOWER case
     slack: bool
     files: dict[str, Path]  #: its own `profile` and `outages`, where it has them
-    export_mw: float  #: NaN if it has none
+    export_mw: float | None
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def open_study(path: Path, name: str) -> Grid:
             replace_generators=study.replace_generators,
             place=table.place,
         )
-        return replace(region, export_mw=member.export_mw)
+        return region if member.export_mw is None else replace(region, export_mw=member.export_mw)
 
     sizes = tuple(size(member.case) for member in study.members)
     return Grid(name, table.boundary, sizes, load, table.warnings)
@@ -166,7 +166,7 @@ def _members(path: Path, tables: list[Any]) -> tuple[Member, ...]:
             for key in _FILE_KEYS
             if key in table
         }
-        export_mw = checked_export(place, table["export_mw"]) if "export_mw" in table else math.nan
+        export_mw = checked_export(place, table["export_mw"]) if "export_mw" in table else None
         members.append(Member(table["name"].strip(), case, slack, files, export_mw))
     check_region_names([member.name for member in members], str(path))
     if not any(member.slack for member in members):
