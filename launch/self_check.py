@@ -9,6 +9,8 @@ from launch.api import solve
 _SIDE = 6
 _IMPEDANCE = 0.01 + 0.05j
 _LOAD = 0.02 + 0.01j
+#: At the reference bus. The others lie on both sides of −90°, where the kernels' sine wraps.
+_ANGLE_DEG = -89
 
 
 def kernels_work() -> bool:
@@ -19,8 +21,8 @@ def kernels_work() -> bool:
     case = {
         "baseMVA": 1,
         "bus": [
-            [bus, 1 if bus else 3, _LOAD.real, _LOAD.imag, 0, 0, 2 * bus // number.size, 1, 0]
-            + [1] * 4
+            [bus, 1 if bus else 3, _LOAD.real, _LOAD.imag, 0, 0, 2 * bus // number.size, 1]
+            + [_ANGLE_DEG, 1, 1, 1, 1]
             for bus in range(number.size)
         ],
         "gen": [[0, 0, 0, 9, -9, 1, 1, 1, 9, 0]],

@@ -102,8 +102,8 @@ def test_memory_does_not_grow_with_the_rows_of_a_profile(tmp_path):
         lines = (f"{hour},{bus},{hour}.5\n" for hour in range(hours) for bus in range(1, 119))
         path = written(tmp_path / "profile.csv", "step,bus,pd_mw\n" + "".join(lines))
         tracemalloc.start()
-        lists = read_profile(path, regions, tmp_path, shared=True)
+        lists = read_profile(path, regions, tmp_path, shared=True, balance=None)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-        assert (lists[1].change(hours - 1).given[:, 0] == hours - 0.5).all()
+        assert (lists[1].change(hours - 1).per_bus[:, 0] == hours - 0.5).all()
     assert peaks[1] < 1.2 * peaks[0]

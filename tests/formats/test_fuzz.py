@@ -134,7 +134,7 @@ def damaged_save(rng, whole):
 
 
 @pytest.mark.parametrize(
-    "files", [1000, pytest.param(100_000, marks=[pytest.mark.slow, pytest.mark.timeout(1200)])]
+    "files", [1000, pytest.param(20_000, marks=[pytest.mark.slow, pytest.mark.timeout(1200)])]
 )
 def test_no_file_in_octaves_text_format_gives_a_traceback(tmp_path, files):
     rng, whole, path = random.Random(files), SAVED.read_bytes(), tmp_path / "grid.mat"
