@@ -21,9 +21,8 @@ def kernels_work() -> bool:
     case = {
         "baseMVA": 1,
         "bus": [
-            [bus, 1 if bus else 3, _LOAD.real, _LOAD.imag, 0, 0, 2 * bus // number.size, 1]
-            + [_ANGLE_DEG, 1, 1, 1, 1]
-            for bus in range(number.size)
+            [bus, 1 if bus else 3, _LOAD.real, _LOAD.imag, 0, 0, area, 1, _ANGLE_DEG, 1, 1, 1, 1]
+            for bus, area in enumerate(2 * number.ravel() // number.size)
         ],
         "gen": [[0, 0, 0, 9, -9, 1, 1, 1, 9, 0]],
         "branch": [
