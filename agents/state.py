@@ -106,22 +106,23 @@ class RegionState:
         if not 0 <= control < len(self._controls):
             raise ProtocolError("it asks for a control that the options lack")
         problem = self.problem
-        state = problem.terms.dispatched(problem.z, problem.admittance)
-        solved = Solved.of(problem.schedule, problem.terms, state)
-        schedule = self._controls[control](problem.schedule, solved)
+        schedule = self._controls[control](problem.schedule, self._solved(problem.z))
         if schedule is not None:
             start = schedule.reinjected(problem.z)
             schedule.impose_set_points(start)
             self._pose(schedule, start)
         return schedule is not None
 
+    def _solved(self, z: Floats) -> Solved:
+        problem = self.problem
+        state = problem.terms.dispatched(z, problem.admittance)
+        return Solved.of(problem.schedule, problem.terms, state)
+
     def _limit_regulators(self) -> bool:
         """See `NO_SOLUTION`."""
         problem, schedule = self.problem, None
         if problem.terms.regulation and problem.first_step is not None:
-            state = problem.terms.dispatched(problem.first_step, problem.admittance)
-            solved = Solved.of(problem.schedule, problem.terms, state)
-            schedule = limit_regulators(problem.schedule, solved)
+            schedule = limit_regulators(problem.schedule, self._solved(problem.first_step))
         posed = schedule or problem.schedule
         self._set_aside = start = posed.reinjected(self._base[0])
         posed.impose_set_points(start)

@@ -1,11 +1,13 @@
 """Reactive limits as MATPOWER enforces them, but for a reference bus, which stays unlimited."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agents.controls.solved import Solved
 from agents.equations.generators import beyond
 from agents.equations.schedule import Schedule
 from agents.model import BusType
+from common.arrays import Flags, Floats
 
 
 def enforce_reactive_limits(schedule: Schedule, solved: Solved) -> Schedule | None:
@@ -18,8 +20,15 @@ def enforce_reactive_limits(schedule: Schedule, solved: Solved) -> Schedule | No
     violating = (below | above) & free
     if not violating.any():
         return None
-    types, limit = schedule.types.copy(), schedule.limit.copy()
-    types[schedule.node[violating]] = BusType.PQ
-    limit[violating] = np.where(below, -1, 1)[violating]
-    q_mvar = np.where(violating, np.where(below, q_min, q_max), q_mvar)
+    types, limit, q_mvar = at_limits(schedule, violating, below, (q_min, q_max), q_mvar)
     return schedule.changed(types=types, q_mvar=q_mvar, limit=limit)
+
+
+def at_limits(
+    schedule: Schedule, units: Flags, below: Flags, limits: tuple[Floats, Floats], q_mvar: Floats
+) -> tuple[NDArray[np.int8], NDArray[np.int8], Floats]:
+    """New `types`, `limit` and `q_mvar`, with these units at Qmin if `below`, and else at Qmax."""
+    types, limit = schedule.types.copy(), schedule.limit.copy()
+    types[schedule.node[units]] = BusType.PQ
+    limit[units] = np.where(below, -1, 1)[units]
+    return types, limit, np.where(units, np.where(below, *limits), q_mvar)

@@ -6,6 +6,7 @@ voltage on the side that the limit explains. A reference bus stays unlimited.
 
 import numpy as np
 
+from agents.controls.reactive_limits import at_limits
 from agents.controls.solved import Solved
 from agents.equations.generators import beyond
 from agents.equations.schedule import Schedule
@@ -34,10 +35,8 @@ def limit_and_release(schedule: Schedule, solved: Solved) -> Schedule | None:
     requests = schedule.requests + (limited | released)
     may_switch = (schedule.releases < _FREE_RELEASES) | _lots(schedule, requests)
     limited, released = limited & may_switch, released & may_switch
-    types, limit = schedule.types.copy(), schedule.limit.copy()
-    types[schedule.node[limited]], types[schedule.node[released]] = BusType.PQ, BusType.PV
-    limit[limited], limit[released] = np.where(below, -1, 1)[limited], 0
-    q_mvar = np.where(limited, np.where(below, q_min, q_max), schedule.q_mvar)
+    types, limit, q_mvar = at_limits(schedule, limited, below, (q_min, q_max), schedule.q_mvar)
+    types[schedule.node[released]], limit[released] = BusType.PV, 0
     counts = {"releases": schedule.releases + released, "requests": requests}
     return schedule.changed(types=types, q_mvar=q_mvar, limit=limit, **counts)
 
@@ -52,10 +51,7 @@ def limit_regulators(schedule: Schedule, guess: Solved) -> Schedule | None:
     # A unit with hardly any hold on its voltage may be sent to the limit that it has just left.
     left = (schedule.releases > 0) & (schedule.q_mvar == np.where(below, q_min, q_max))
     below ^= (_at_bus(schedule, ~left) == 0) & np.isfinite(_at_bus(schedule, q_max - q_min))
-    types = schedule.types.copy()
-    types[schedule.node[limited]] = BusType.PQ
-    limit = np.where(limited, np.where(below, -1, 1), schedule.limit).astype(np.int8)
-    q_mvar = np.where(limited, np.where(below, q_min, q_max), schedule.q_mvar)
+    types, limit, q_mvar = at_limits(schedule, limited, below, (q_min, q_max), schedule.q_mvar)
     return schedule.changed(types=types, q_mvar=q_mvar, limit=limit)
 
 

@@ -95,16 +95,16 @@ class HeldExport:
             slope = self._shares
         return math.copysign(1, total) * change + (total - within) * slope, slope
 
-    def _needed(self, state: Floats) -> tuple[float, Floats]:
-        """d + T − I, and the slopes of I."""
-        export, slopes = self._interchange.evaluate(self._ties, state)
+    def _needed(self, state: Floats, export: float) -> float:
+        """d + T − I, where the ties carry `export`."""
         leftover = self._has_reference * state[self._island.leftover, P]
-        return float(state[self._nodes.own, Q] + self._target - export + leftover), slopes
+        return float(state[self._nodes.own, Q] + self._target - export + leftover)
 
     def add(self, state: Floats, residual: Floats, jacobian: Floats | None) -> bool:
         """Write the equation. True if the region follows σ."""
         own, island = self._nodes.own, self._nodes.own_island
-        needed, slopes = self._needed(state)
+        export, slopes = self._interchange.evaluate(self._ties, state)
+        needed = self._needed(state, export)
         wanted = self._within_room(needed) + float(state[island, Q])
         follows = len(self.members) > 0 and self._within_room(wanted) == wanted
         residual[own, 1] = state[own, Q] - self._within_room(wanted)
@@ -124,5 +124,6 @@ class HeldExport:
 
     def shortfall(self, state: Floats) -> tuple[float, float]:
         """The export less the interchange, and how much of what it needs is beyond the room."""
-        needed, export = self._needed(state)[0], self._interchange.evaluate(self._ties, state)[0]
+        export = self._interchange.evaluate(self._ties, state)[0]
+        needed = self._needed(state, export)
         return self._target - export, needed - self._within_room(needed)
