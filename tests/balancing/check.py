@@ -12,6 +12,7 @@ class Check:
     """A result of a case that was split, in the case's rows. Powers are complex MVA."""
 
     def __init__(self, case, result):
+        self.regions = result.regions
         self.case, self.summary = case, result.summary
         bus, gen, branch = (case[name].copy() for name in ("bus", "gen", "branch"))
         self.row = {number: row for row, number in enumerate(bus[:, Bus.ID])}
@@ -163,6 +164,7 @@ class Check:
             needed = given + mw - found[name]
             reached = np.clip(needed, down[members].sum(), up[members].sum())
             assert abs(regions[name]["shortfall_mw"] - (mw - found[name])) < 2e-4
+            assert abs(self.regions[name].standing.lacking_mw - (needed - reached)) < 2e-4
             named = any(f"Region {name} cannot reach" in each for each in self.summary["warnings"])
             assert named == (abs(needed - reached) > 1e-4)
             shifts[name] = given - reached

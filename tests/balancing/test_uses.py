@@ -167,7 +167,9 @@ def test_a_batch_does_not_resume_under_another_schedule_or_balance(files, tmp_pa
     (out / "scenarios.csv").write_text("".join(lines[:30]))
     assert running.contents(running.batch(files[0], out, *words)) == before
     written(tmp_path / "schedule.csv", SCHEDULE.replace("8", "9"))
-    with pytest.raises(tieflow.InputError, match="the grid or the export of region area-2"):
+    with pytest.raises(
+        tieflow.InputError, match="has changed: the grid or the export of region area-2"
+    ):
         running.batch(files[0], out, *words)
 
     plain = running.batch("case30", tmp_path / "plain", "--outages", "all")
