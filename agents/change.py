@@ -36,18 +36,26 @@ class Change(NamedTuple):
             schedule = schedule.changed(export_mw=self.export_mw)
         if factors == (1, 1) and self.per_bus is None and self.per_generator is None:
             return schedule
-        power = scaled_power(schedule.power, *factors, self.per_bus)
-        units, may_balance = schedule.network.region.model.generators, len(schedule.network.shared)
-        if self.per_generator is None and units.dc_export_mw is None and not may_balance:
-            return schedule.changed(power=power)  # nothing asks for the single outputs
+        network, power = schedule.network, scaled_power(schedule.power, *factors, self.per_bus)
+        model, has_joined = network.region.model, not isinstance(network.node_of, slice)
+        load, units = power[:, :PG_MW], model.generators
+        if has_joined:  # values are given where the file has them
+            filed = np.column_stack([schedule.load, schedule.power[:, PG_MW]])
+            load = scaled_power(filed, *factors, self.per_bus)[:, :PG_MW]
+            power[:, :PG_MW] = network.at_nodes(load)
+        by_unit = self.per_generator is not None or units.dc_export_mw is not None or has_joined
+        if not (by_unit or len(network.shared)):  # nothing asks for the single outputs
+            return schedule.changed(power=power, load=load)
         p_mw = self._outputs(units)[schedule.online]
         if self.per_bus is not None:
             own = (~units.is_converter[schedule.online]).nonzero()[0]
-            given = self.per_bus[schedule.node[own], PG_MW]
-            shares = shares_of_buses(schedule.p_mw[own], schedule.node[own])
+            at = (
+                model.rows_of(units.bus[schedule.online][own]) if has_joined else schedule.node[own]
+            )
+            given, shares = self.per_bus[at, PG_MW], shares_of_buses(schedule.p_mw[own], at)
             p_mw[own] = np.where(np.isnan(given), p_mw[own], shares * given)
         power[:, PG_MW] = schedule.per_bus(p_mw)
-        return schedule.changed(power=power, p_mw=p_mw)
+        return schedule.changed(power=power, load=load, p_mw=p_mw)
 
     def _outputs(self, generators: Generators) -> Floats:
         scaled, given = generators.p_mw * self.gen_factor, self.per_generator
@@ -61,7 +69,7 @@ class Change(NamedTuple):
         generators, branches = model.generators, model.branches
         model = replace(
             model,
-            loads=Loads(number, number, load[:, 0], load[:, 1], network.load_parts),
+            loads=Loads(number, number, load[:, 0], load[:, 1], model.load_parts()),
             generators=replace(
                 generators,
                 p_mw=self._outputs(generators),

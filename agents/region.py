@@ -10,6 +10,7 @@ from agents.formats.matpower.case import Case
 from agents.formats.matpower.dc_lines import with_dc_lines
 from agents.formats.matpower.split_fields import dc_lines_left_out
 from agents.model import Branches, GridModel
+from agents.model.elements import NO_ANGLE_LIMITS_DEG
 from agents.model.regulators import with_regulators_settled
 from common.arrays import Flags, Numbers
 from common.errors import InputError
@@ -43,6 +44,8 @@ class Region:
     ties: Boundary  #: as `Boundary.seen_from` gives it, so this region is number 0
     origin: Origin | None = None  #: None for a region that has a file of its own
     export_mw: float = math.nan  #: the net export that it is scheduled to hold, if any
+    #: Its ties with their names and shunts, where some were made by joining X-nodes.
+    joined_ties: Branches | None = None
 
     @property
     def name(self) -> str:
@@ -70,6 +73,13 @@ class Region:
         return "branch" if self.origin else "tie"
 
     @property
+    def tie_branches(self) -> Branches:
+        """Its ties as branches, between the buses that the user's files name."""
+        if self.origin:
+            return self.origin.ties
+        return as_branches(self.ties) if self.joined_ties is None else self.joined_ties
+
+    @property
     def tie_status(self) -> Flags:
         """As the user wrote it. A split also opens each tie that ends at an isolated bus."""
         return self.origin.ties.closed if self.origin else self.ties.closed
@@ -85,3 +95,18 @@ class Region:
             )
         model = model_of(with_dc_lines(self.case, asked=True))
         return replace(self, model=with_regulators_settled(model))
+
+
+def as_branches(ties: Boundary) -> Branches:
+    """With no more than a table of ties says."""
+    ratings_mva = np.zeros((len(ties), 3))
+    ratings_mva[:, 0] = ties.rate_mva
+    return Branches(
+        source_id=ties.row,
+        bus=ties.bus,
+        status=ties.closed.astype(float),
+        parameters=ties.parameters,
+        end_shunts=np.zeros((len(ties), 2), dtype=complex),
+        ratings_mva=ratings_mva,
+        angle_limits_deg=np.full((len(ties), 2), NO_ANGLE_LIMITS_DEG),
+    )

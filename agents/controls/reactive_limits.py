@@ -12,8 +12,7 @@ from common.arrays import Flags, Floats
 
 def enforce_reactive_limits(schedule: Schedule, solved: Solved) -> Schedule | None:
     """Fix all violators at their limits, and turn their buses PQ for good."""
-    generators, q_mvar = schedule.network.region.model.generators, solved.q_mvar
-    q_min, q_max = generators.q_min[schedule.online], generators.q_max[schedule.online]
+    (q_min, q_max), q_mvar = schedule.q_limits, solved.q_mvar
     below, above = beyond(q_mvar, q_min, q_max)
     # Crossed limits can never be met, so a generator is fixed only once.
     free = (schedule.limit == 0) & (schedule.types[schedule.node] != BusType.REFERENCE)
@@ -29,6 +28,8 @@ def at_limits(
 ) -> tuple[NDArray[np.int8], NDArray[np.int8], Floats]:
     """New `types`, `limit` and `q_mvar`, with these units at Qmin if `below`, and else at Qmax."""
     types, limit = schedule.types.copy(), schedule.limit.copy()
+    if schedule.fixed is not None:
+        units = units & ~schedule.fixed
     types[schedule.node[units]] = BusType.PQ
     limit[units] = np.where(below, -1, 1)[units]
     return types, limit, np.where(units, np.where(below, *limits), q_mvar)

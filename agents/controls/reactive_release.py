@@ -50,6 +50,8 @@ def limit_regulators(schedule: Schedule, guess: Solved) -> Schedule | None:
         return None
     # A unit with hardly any hold on its voltage may be sent to the limit that it has just left.
     left = (schedule.releases > 0) & (schedule.q_mvar == np.where(below, q_min, q_max))
+    if schedule.fixed is not None:
+        left |= schedule.fixed
     below ^= (_at_bus(schedule, ~left) == 0) & np.isfinite(_at_bus(schedule, q_max - q_min))
     types, limit, q_mvar = at_limits(schedule, limited, below, (q_min, q_max), schedule.q_mvar)
     return schedule.changed(types=types, q_mvar=q_mvar, limit=limit)
@@ -79,8 +81,8 @@ def wants_release(schedule: Schedule, solved: Solved) -> Flags:
 
 def _limits(schedule: Schedule) -> tuple[Floats, Floats]:
     """A limit that is not a number is none."""
-    units, online = schedule.network.region.model.generators, schedule.online
-    return np.fmax(units.q_min[online], -np.inf), np.fmin(units.q_max[online], np.inf)
+    q_min, q_max = schedule.q_limits
+    return np.fmax(q_min, -np.inf), np.fmin(q_max, np.inf)
 
 
 def _at_bus(schedule: Schedule, values: Floats) -> Floats:

@@ -25,4 +25,7 @@ class Solved(NamedTuple):
         if terms.regulation:
             remote, share = terms.regulation.demands(state)
             vm = np.where(np.isnan(remote), vm, remote)
-        return cls(state, reactive_output(schedule, state), vm, share * schedule.network.base_mva)
+        share *= schedule.network.base_mva
+        if schedule.fixed is not None:
+            share[schedule.fixed] = schedule.q_mvar[schedule.fixed]
+        return cls(state, reactive_output(schedule, state), vm, share)

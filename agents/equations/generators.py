@@ -16,10 +16,13 @@ _LIMIT_TOLERANCE = 5e-6
 
 def active_output(schedule: Schedule, state: Floats, planned_mw: Floats) -> Floats:
     """In MW, from what each is to give. The first one at a reference bus takes its slack."""
-    p_mw = planned_mw.copy()
-    nodes, first = np.unique(schedule.node, return_index=True)
+    p_mw, order = planned_mw.copy(), np.arange(len(planned_mw))
+    if schedule.fixed is not None:  # a unit that holds the voltage goes first, and a DC link last
+        is_converter = schedule.network.region.model.generators.is_converter[schedule.online]
+        order = np.lexsort((schedule.fixed, is_converter))
+    nodes, first = np.unique(schedule.node[order], return_index=True)
     is_reference = schedule.types[nodes] == BusType.REFERENCE
-    nodes, first = nodes[is_reference], first[is_reference]
+    nodes, first = nodes[is_reference], order[first[is_reference]]
     needed = state[nodes, P] * schedule.network.base_mva + schedule.power[nodes, PD_MW]
     p_mw[first] += needed - schedule.per_bus(p_mw)[nodes]
     return p_mw
@@ -29,13 +32,14 @@ def reactive_output(schedule: Schedule, state: Floats) -> Floats:
     """In MVAr. Those on a bus stand at one fraction of their ranges, or in a regulator by key."""
     node = schedule.node
 
-    def at_own_bus(values: Floats) -> Floats:
+    def at_own_bus(values: Floats | Flags) -> Floats:
         return schedule.per_bus(values)[node]
 
     total = state[node, Q] * schedule.network.base_mva + schedule.power[node, QD_MVAR]
     count = at_own_bus(np.ones(len(node)))
     units = schedule.network.region.model.generators
-    limits = np.column_stack([units.q_min, units.q_max])[schedule.online]
+    limits = np.column_stack(schedule.q_limits)
+    free = np.ones(len(node), dtype=bool) if schedule.fixed is None else ~schedule.fixed
     # An infinite limit stands in as the sum of all that is finite on its bus.
     finite = np.isfinite(limits)
     stand_in = np.abs(total) + at_own_bus(np.abs(np.where(finite, limits, 0)).sum(axis=1))
@@ -43,14 +47,16 @@ def reactive_output(schedule: Schedule, state: Floats) -> Floats:
     low, high = np.where(finite, limits, sign * stand_in[:, None]).T
     span = at_own_bus(high - low)
     has_range = np.abs(span) >= 10 * np.finfo(float).eps
-    share = np.divide(high - low, span, out=1 / count, where=has_range)
+    share = np.divide(
+        high - low, span, out=free / np.maximum(at_own_bus(free), 1), where=has_range
+    )
     shared = np.where(count > 1, low + share * (total - at_own_bus(low)), total)
     if units.regulated_bus is not None:
         keys = units.column("q_key")[schedule.online]
         for bus in set(node[(units.regulated_bus[schedule.online] != NO_BUS) & (count > 1)]):
-            here = node == bus
-            shared[here] = _by_key(total[here][0], keys[here], low[here], high[here])
-    return np.where(schedule.types[node] == BusType.PQ, schedule.q_mvar, shared)
+            here, kept = (node == bus) & free, low[(node == bus) & ~free].sum()
+            shared[here] = _by_key(total[here][0] - kept, keys[here], low[here], high[here])
+    return np.where((schedule.types[node] != BusType.PQ) & free, shared, schedule.q_mvar)
 
 
 def _by_key(total: float, keys: Floats, low: Floats, high: Floats) -> Floats:

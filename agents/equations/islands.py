@@ -4,6 +4,7 @@ import numpy as np
 
 from agents.equations.schedule import Schedule
 from agents.model import BusType
+from agents.model.labels import bus_label
 from common.arrays import Flags, Indices, Numbers
 from common.errors import InputError
 from common.protocol.messages import Layout
@@ -71,13 +72,13 @@ class Groups:
         """The message for the island around a node. `beyond` says where else it lies."""
         network, model = self.network, self.network.region.model
         rows = (self._label[: network.core] == self._label[node]).nonzero()[0]
-        numbers = list(map(str, model.buses.number[rows]))
+        numbers = [bus_label(model, row) for row in rows]
         row = int(rows[0])
         advice = "Connect it, make one of its generator buses type 3, or mark its buses type 4."
         if len(idle := np.intersect1d(rows, self._idle_references())):
             row = int(idle[0])
             advice = (
-                f"Bus {model.buses.number[row]} is of type 3, but needs a generator in service. "
+                f"Bus {bus_label(model, row)} is of type 3, but needs a generator in service. "
                 "Give it one, or make a bus that has one type 3."
             )
         return InputError(

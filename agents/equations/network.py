@@ -27,10 +27,14 @@ class Network:
     contacts: Indices  #: the boundary buses, the copies, and then `shared`
 
     def __init__(self, region: Region, index: BusIndex, ties_in_service: Flags) -> None:
-        model, ties = region.model, region.ties
+        model, ties = region.model.resolved, region.ties
         self.region, self.base_mva = region, ties.base_mva
         self.core, self.live = len(model.buses), model.buses.live
         self.gen_node = index.rows_of(model.generators.bus)
+        #: Per core bus, the node that stands for it. That is its own, unless it is joined.
+        self.node_of: Indices | slice = slice(None)
+        if model is not region.model:
+            self.node_of = index.rows_of(region.model.standing_for(model.buses.number))
         #: With balancing: an island keeps one reference bus, and the region may have an export.
         self.bus_types, self.export_mw = model.buses.type, np.nan
 
@@ -46,7 +50,7 @@ class Network:
             [ends.take(self.branch_rows, 0), self._place_ties(index)]
         )
         self.parameters: Floats = self.per_line(branches.parameters, ties.parameters)
-        at_ties = region.origin.ties.end_shunts if region.origin else np.zeros((len(ties), 2))
+        at_ties = region.tie_branches.end_shunts
         self._end_shunts = branches.end_shunts, at_ties
         self.buses = self.core + len(self.copy_buses)
         self.pattern, self._entries = link_pattern(self.buses, self.ends)
@@ -54,13 +58,19 @@ class Network:
         self.shared = self.shared_keys = _NONE
 
         loads, shunts = model.loads, model.shunts
-        #: Per core bus: MW and MVAr.
-        self.load = self._summed(index.rows_of(loads.bus), loads.p_mw, loads.q_mvar)
+        #: Per core bus: MW and MVAr, where the file has them.
+        self.load = self._summed(index.rows_of(region.model.loads.bus), loads.p_mw, loads.q_mvar)
         self.load_parts = model.load_parts()
         at_buses = self._summed(index.rows_of(shunts.bus), shunts.g_mw, shunts.b_mvar)
         self.shunts: Complexes = (at_buses / self.base_mva).view(np.complex128)[:, 0]
         self.shunts[~self.live] = 0
         self.admittance = self.assemble(self._two_ports(), self.shunts)
+
+    def at_nodes(self, values: Floats) -> Floats:
+        """From two values per core bus, their sums at the nodes that stand for the buses."""
+        if isinstance(self.node_of, slice):
+            return values
+        return self._summed(self.node_of, values[:, 0], values[:, 1])
 
     def demote(self, references: Numbers | Indices) -> None:
         """Let these reference buses act as PV buses."""
@@ -128,7 +138,7 @@ class Network:
             buses[own:],
         )
         self.contacts = np.arange(self.core - own, self.core - own + len(keys), dtype=np.int32)
-        self.contacts[:own] = index.rows_of(self.boundary_buses)
+        self.contacts[:own] = index.rows_of(self.region.model.standing_for(self.boundary_buses))
         return self.contacts[contact].reshape(-1, 2)
 
     def assemble(self, lines: Complexes, shunts: Complexes) -> Complexes:

@@ -12,7 +12,8 @@ import numpy as np
 from agents.equations.network import Network
 from agents.kernels.injections import impose
 from agents.model import NO_BUS, BusType
-from common.arrays import Flags, Floats
+from agents.model.labels import bus_label
+from common.arrays import Flags, Floats, Indices
 from common.errors import InputError
 
 VA, VM, P, Q = range(4)
@@ -63,9 +64,16 @@ class Schedule:
         self.types[:core][~network.live] = BusType.ISOLATED.value
         self.types[network.buses :] = BusType.ISOLATED.value
         self.types[self.node] = network.bus_types[self.node]
-        #: Per core bus: the load, and the active generation.
+        #: Which online generators keep their `q_mvar` at any bus, if some do.
+        self.fixed: Flags | None = None
+        if (fixed_q := model.generators.fixed_q) is not None:
+            self.fixed = fixed_q[self.online]
+            idle = self._without_voltage_control()
+            self.types[idle[self.types[idle] == BusType.PV]] = BusType.PQ
+        self.load = network.load  #: per core bus, where the file has it
+        #: Per core node: the load, and the active generation.
         self.power = np.empty((core, 3))
-        self.power[:, :PG_MW] = network.load
+        self.power[:, :PG_MW] = network.at_nodes(self.load)
         self.power[:, PG_MW] = self.per_bus(self.p_mw)
         self._derive()
 
@@ -81,6 +89,27 @@ class Schedule:
                 self.types[nodes] == BusType.PV, BusType.PQ, ANGLE_ONLY
             )
             self._qg_mvar[nodes] = 0
+            if self.fixed is not None:
+                self._qg_mvar[nodes] = self.per_bus(self.q_mvar * self.fixed)[nodes]
+        if self.fixed is not None:
+            idle = self._without_voltage_control()
+            self.equation_types = self.equation_types.copy()
+            self.equation_types[idle[self.types[idle] == BusType.REFERENCE]] = ANGLE_ONLY
+
+    def _without_voltage_control(self) -> Indices:
+        """The nodes whose units all keep their reactive output."""
+        assert self.fixed is not None
+        nodes: Indices = self.node[self.per_bus(~self.fixed)[self.node] == 0]
+        return nodes
+
+    @property
+    def q_limits(self) -> tuple[Floats, Floats]:
+        """The least and the greatest reactive output of each online generator, in MVAr."""
+        units = self.network.region.model.generators
+        least, greatest = units.q_min[self.online], units.q_max[self.online]
+        if self.fixed is not None:
+            least[self.fixed] = greatest[self.fixed] = self.q_mvar[self.fixed]
+        return least, greatest
 
     def changed(self, **attributes: Any) -> "Schedule":
         """A copy with other values for some attributes. The two share all else."""
@@ -90,7 +119,7 @@ class Schedule:
             other._derive()
         return other
 
-    def per_bus(self, values: Floats) -> Floats:
+    def per_bus(self, values: Floats | Flags) -> Floats:
         """The sum at each core bus of a value per online generator."""
         return np.bincount(self.node, values, self.network.core).astype(float, copy=False)
 
@@ -135,7 +164,7 @@ class Schedule:
     def _unusable_start(self, state: Floats) -> InputError:
         node = int(np.argmin(np.isfinite(state[:, VA] + state[:, VM]) & (state[:, VM] > 0)))
         model, kind = self.network.region.model, self.types[node]
-        opening = f"{model.place(model.buses, node)}: bus {model.buses.number[node]}"
+        opening = f"{model.place(model.buses, node)}: bus {bus_label(model, node)}"
         if kind == BusType.REFERENCE:
             return InputError(f"{opening} is a reference bus without an angle. Give it a Va.")
         return InputError(

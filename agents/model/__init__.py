@@ -1,9 +1,20 @@
 """The grid model, which readers produce and all else uses. It is in the user's units."""
 
-from agents.model.elements import NO_BUS, Branches, Buses, BusType, Generators, Loads, Shunts
+from agents.model.elements import (
+    HELD_AS_STORED,
+    NO_BUS,
+    Branches,
+    Buses,
+    BusType,
+    Generators,
+    Loads,
+    Remarks,
+    Shunts,
+)
 from agents.model.grid import Extra, GridModel
 
 __all__ = [
+    "HELD_AS_STORED",
     "NO_BUS",
     "Branches",
     "BusType",
@@ -12,5 +23,6 @@ __all__ = [
     "Generators",
     "GridModel",
     "Loads",
+    "Remarks",
     "Shunts",
 ]

@@ -1,9 +1,9 @@
 """A grid's elements: a table for each kind, with an array for each column. None is ever changed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,9 @@ class BusType(IntEnum):
 
 #: In `Generators.regulated_bus`: the unit holds its own bus's voltage, with no other bus's help.
 NO_BUS = -1
+NO_ANGLE_LIMITS_DEG = (-360.0, 360.0)
+Texts: TypeAlias = NDArray[np.object_]
+_NO_TEXT = np.array("", dtype=object)
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ class Buses(Elements):
     """All other elements refer to a bus by its `number`."""
 
     number: Numbers
-    name: NDArray[np.object_]  #: empty where there is none
+    name: Texts  #: empty where there is none
     type: NDArray[np.int8]  #: a `BusType`
     area: Floats
     zone: Floats
@@ -83,12 +86,29 @@ class Buses(Elements):
     va_deg: Floats
     vm_min: Floats
     vm_max: Floats  #: 0 means no limit
+    #: The bus that stands for this one in the equations, as no impedance lies between them.
+    joined_to: Numbers | None = None
+    added: Flags | None = None  #: the file has no such bus: a star point, or a branch's open end
+    x_node: Texts | None = None  #: the name of the boundary node that it is
+    country: Texts | None = None  #: or its operator. It takes the place of the area's number
+
+    UNUSED: ClassVar[dict[str, Any]] = {
+        "joined_to": NO_BUS,
+        "added": False,
+        "x_node": _NO_TEXT,
+        "country": _NO_TEXT,
+    }
 
     @property
     def live(self) -> Flags:
         """Which buses are in service. Whatever stands at another one takes no part."""
         live: Flags = self.type != BusType.ISOLATED.value
         return live
+
+    @property
+    def counted(self) -> Flags:
+        """Those in service that the user knows of."""
+        return self.live if self.added is None else self.live & ~self.added
 
 
 @dataclass(frozen=True)
@@ -103,6 +123,13 @@ class Loads(Elements):
     voltage_parts: Floats | None = None
 
     UNUSED: ClassVar[dict[str, Any]] = {"voltage_parts": np.zeros((2, 2))}
+
+    def drawn_mva(self, vm: Floats) -> Complexes:
+        """At a voltage for each."""
+        current, admittance = self.column("voltage_parts").transpose(2, 1, 0)
+        factors = 1 + current * (vm - 1) + admittance * (vm * vm - 1)
+        drawn: Complexes = self.p_mw * factors[0] + 1j * self.q_mvar * factors[1]
+        return drawn
 
 
 @dataclass(frozen=True)
@@ -131,13 +158,18 @@ class Generators(Elements):
     #: The bus whose voltage it holds at `vm`, together with all other units that name this bus.
     regulated_bus: Numbers | None = None
     q_key: Floats | None = None  #: those units' reactive outputs are in proportion to this
-    #: For an end of a DC link: the MW that flow away from it, at the middle of the link.
+    #: For an end of a DC link: the MW that flow away from it, at the middle of the link. What
+    #: leaves the grid at an X-node is such an end too.
     dc_export_mw: Floats | None = None
+    fixed_q: Flags | None = None  #: it keeps `q_mvar`, also beside units that hold a voltage
+    name: Texts | None = None
 
     UNUSED: ClassVar[dict[str, Any]] = {
         "regulated_bus": NO_BUS,
         "q_key": np.nan,
         "dc_export_mw": np.nan,
+        "fixed_q": False,
+        "name": _NO_TEXT,
     }
 
     @property
@@ -162,6 +194,16 @@ class Branches(Elements):
     end_shunts: Complexes  #: (branches, 2): admittances at its buses, which go out with it
     ratings_mva: Floats  #: (branches, 3): long-term, short-term and emergency; 0 means no limit
     angle_limits_deg: Floats  #: (branches, 2)
+    name: Texts | None = None
+    at_x_node: Flags | None = None  #: (branches, 2): of a tie, the end where interchange counts
+
+    UNUSED: ClassVar[dict[str, Any]] = {"name": _NO_TEXT, "at_x_node": np.zeros(2, dtype=bool)}
+
+    @property
+    def is_jumper(self) -> Flags:
+        """Which have no impedance, such as switches. A closed one joins its buses."""
+        found: Flags = (self.parameters[:, 0] == 0) & (self.parameters[:, 1] == 0)
+        return found
 
     @property
     def closed(self) -> Flags:
@@ -180,3 +222,21 @@ class Branches(Elements):
         parameters[:, :2] *= ratio
         parameters[:, 2] /= ratio
         return replace(self, parameters=parameters, end_shunts=self.end_shunts / ratio)
+
+
+#: The `Remarks.text` of the controls that tieflow does not run.
+HELD_AS_STORED = "automatic tap changers, phase shifters and switched shunts stay as stored"
+
+
+@dataclass(frozen=True)
+class Remarks(Elements):
+    """Where the model departs from its file. The `source_id` names the thing, and its line."""
+
+    text: Texts  #: a clause that is the same for all of one kind, and that a list may follow
+    bus: Numbers  #: whose region is told, or `NO_BUS`
+
+    @classmethod
+    def of(cls, rows: Iterable[tuple[str, str, int]] = ()) -> "Remarks":
+        """From a text, a thing and a bus each."""
+        text, thing, bus = np.array(list(rows), dtype=object).reshape(-1, 3).T
+        return cls(thing, text, bus.astype(np.int64))

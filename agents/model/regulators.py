@@ -17,27 +17,27 @@ from common.errors import InputError
 _TELLING_RANGE = 1, 10_000
 
 
-def with_regulators_settled(model: GridModel) -> GridModel:
+def with_regulators_settled(filed: GridModel) -> GridModel:
     """From what a file says of each unit to what the solver relies on. Raises InputError.
 
     The units that stand at a regulated bus then name it too, and all that name one have a key.
     """
-    units = model.generators
-    if units.regulated_bus is None:
-        return model
-    at, named = model.rows_of(units.bus), units.regulated_bus != NO_BUS
-    regulated = np.where(named, units.regulated_bus, units.bus)
+    if filed.generators.regulated_bus is None:
+        return filed
+    model = filed.resolved
+    units, given = model.generators, filed.generators.regulated_bus
+    at, regulated = model.rows_of(units.bus), np.where(given != NO_BUS, given, units.bus)
     online = units.online & model.buses.live[at]
     _check_buses(model, regulated, online & (regulated != units.bus))
-    regulating = online & (model.buses.type[at] != BusType.PQ)
+    regulating = online & (model.buses.type[at] != BusType.PQ) & ~units.column("fixed_q")
     keys = units.column("q_key")
     needs_regulator = regulating & ((regulated != units.bus) | ~np.isnan(keys))
     members = regulating & np.isin(regulated, regulated[needs_regulator])
     _check_agreement(model, regulated, regulating, members)
     keys = keys.copy()
     keys[members] = _keys(units.take(members), regulated[members])
-    regulated = np.where(online, np.where(members, regulated, NO_BUS), units.regulated_bus)
-    return replace(model, generators=replace(units, regulated_bus=regulated, q_key=keys))
+    regulated = np.where(online, np.where(members, regulated, NO_BUS), given)
+    return replace(filed, generators=replace(filed.generators, regulated_bus=regulated, q_key=keys))
 
 
 def _keys(units: Generators, regulated: Numbers) -> Floats:

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from agents.model import BusType
+from agents.model.labels import bus_label
+from agents.model.settling import SAME_SET_POINT
 from agents.region import Region
 from agents.results.limits import UNITS, Violations, worst
 from agents.results.region_result import RegionResult
@@ -13,8 +15,6 @@ from common.errors import NotConvergedError
 from common.protocol.messages import Notes
 from common.wording import listed
 
-#: Set points that differ by less, in p.u., are one number that was rounded in two ways.
-_SAME_SET_POINT = 1e-6
 _NAMED = 5
 #: How many violations of each unit are named as the worst.
 WORST = 3
@@ -30,11 +30,11 @@ _TINY_IMPEDANCE = 1e-10
 
 def divergence_at(region: Region, row: int, reason: str) -> NotConvergedError:
     """The coordinator's reason, with the bus that has the largest mismatch."""
-    model, ties, bus = region.model, region.ties, region.model.buses.number[row]
+    model, ties, bus = region.model.resolved, region.ties, region.model.buses.number[row]
     branches = model.branches.closed & (model.branches.bus == bus).any(axis=1)
     at_ties = ties.parameters[ties.closed & (ties.near_bus == bus)]
     r_and_x = np.vstack([model.branches.parameters[branches], at_ties])[:, :2]
-    text = f"{reason} It is at bus {bus} ({model.place(model.buses, row)})."
+    text = f"{reason} It is at bus {bus_label(model, row)} ({model.place(model.buses, row)})."
     if (least := np.hypot(*r_and_x.T).min(initial=np.inf)) < _TINY_IMPEDANCE:
         text += (
             f" A branch there has an impedance of {least:.1g} p.u., which is too small to compute "
@@ -47,7 +47,7 @@ class RegionNotes:
     """A result's violations, its warnings of each kind, and the output at its reference buses."""
 
     def __init__(self, result: RegionResult) -> None:
-        self.result, self._model = result, result.region.model
+        self.result, self._model = result, result.region.model.resolved
         self.violations = Violations(result)
         self.at = self._model.rows_of(self._model.generators.bus)  #: per generator: its bus's row
         self._online = self.violations.online
@@ -93,8 +93,8 @@ class RegionNotes:
             if faults:
                 yield (
                     f"{model.place(model.generators, unit)}: the generator at reference bus "
-                    f"{model.generators.bus[unit]} gives {', and '.join(faults)}. A reference bus "
-                    "is not held to its limits."
+                    f"{bus_label(model, int(self.at[unit]))} gives {', and '.join(faults)}. "
+                    "A reference bus is not held to its limits."
                 )
 
     def _set_point_conflicts(self) -> Iterator[str]:
@@ -103,12 +103,12 @@ class RegionNotes:
         at, vm = self.at[units], set_points[units]
         last = np.zeros(len(model.buses), dtype=np.int64)
         np.maximum.at(last, at, units)
-        differs = ~(np.abs(vm - set_points[last[at]]) <= _SAME_SET_POINT)
+        differs = ~(np.abs(vm - set_points[last[at]]) <= SAME_SET_POINT)
         for row in sorted(set(at[differs].tolist())):
             values = [f"{each:.7g}" for each in dict.fromkeys(vm[at == row].tolist())]
             yield (
                 f"{model.place(model.generators, int(last[row]))}: the generators at bus "
-                f"{model.buses.number[row]} have different voltage set points, {listed(values)} "
+                f"{bus_label(model, row)} have different voltage set points, {listed(values)} "
                 f"p.u. That of the last one holds, {set_points[last[row]]:.7g}."
             )
 
@@ -121,7 +121,7 @@ class RegionNotes:
             if len(rows := self._references[island == label]) > 1:
                 yield (
                     f"{model.place(buses, int(rows[1]))}: buses "
-                    f"{listed(list(map(str, buses.number[rows])))} are reference buses in one "
+                    f"{listed([bus_label(model, row) for row in rows])} are reference buses in one "
                     "island. Their fixed angles set the flow between them. Unless that is meant, "
                     "keep one and make the others type 2."
                 )
@@ -131,7 +131,7 @@ class RegionNotes:
         marked = rows[model.buses.type[rows] == BusType.REFERENCE.value]
         for row in sorted(set(marked.tolist()) - set(self._references.tolist())):
             yield (
-                f"{model.place(model.buses, row)}: bus {model.buses.number[row]} is a further "
+                f"{model.place(model.buses, row)}: bus {bus_label(model, row)} is a further "
                 "reference bus in its island. With balancing only the first fixes an angle, so "
                 "this one acts as type 2."
             )
@@ -141,7 +141,7 @@ class RegionNotes:
         locked = self.result.locked_buses
         for row in model.rows_of(locked).tolist() if len(locked) else ():
             yield (
-                f"{model.place(model.buses, row)}: bus {model.buses.number[row]} kept leaving its "
+                f"{model.place(model.buses, row)}: bus {bus_label(model, row)} kept leaving its "
                 "reactive limit and meeting it again. It is locked at the limit, with its voltage "
                 "on the wrong side of the set point. The grid may be past its voltage stability."
             )

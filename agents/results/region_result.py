@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.equations.terms.balance import Standing
+from agents.equations.terms.interchange import metering
 from agents.region import Region
 from common.arrays import Flags, Floats, Numbers
 
@@ -43,6 +44,20 @@ class FlowResults:
     q_to_mvar: Floats
     loading: Floats  #: the larger end's MVA as a fraction of the rating; 0 where there is none
 
+    @classmethod
+    def of(cls, ends: Numbers, rate_mva: Floats, power: Floats) -> "FlowResults":
+        """`power` has a row for each of the four flows."""
+        largest = np.sqrt((power[::2] ** 2 + power[1::2] ** 2).max(axis=0))
+        loading = np.divide(largest, rate_mva, out=np.zeros(len(ends)), where=rate_mva > 0)
+        return cls(
+            ends[:, 0].copy(), ends[:, 1].copy(), power[0], power[1], power[2], power[3], loading
+        )
+
+    @property
+    def power(self) -> Floats:
+        """As `of` takes it."""
+        return np.array([self.p_from_mw, self.q_from_mvar, self.p_to_mw, self.q_to_mvar])
+
 
 @dataclass(frozen=True, repr=False)
 class RegionResult:
@@ -61,8 +76,9 @@ class RegionResult:
 
     @property
     def interchange_mw(self) -> float:
-        """The net export at the middle of its ties and DC links."""
-        over_ties = (self.tie.p_from_mw - self.tie.p_to_mw) / 2
+        """The net export at its X-nodes, and at the middle of its other ties and DC links."""
+        at_from, at_to = metering(self.region.tie_branches).T
+        over_ties = (at_from * self.tie.p_from_mw - at_to * self.tie.p_to_mw) / 2
         total = np.where(self.region.ties.starts_here, over_ties, -over_ties).sum()
         return float(total) + self.dc_export_mw
 

@@ -12,6 +12,7 @@ from agents.equations.schedule import P, polar
 from agents.equations.terms.balance import Standing
 from agents.kernels.assessment import line_flows
 from agents.region import Region
+from agents.results.joined_buses import loads_as_filed, with_joined_buses
 from agents.results.region_result import BusResults, FlowResults, GenResults, RegionResult
 from agents.state import RegionState
 from common.arrays import Floats, Numbers
@@ -42,7 +43,7 @@ class Solution:
         load, drawn = terms.loads_mw(state)
         region = self._region
         if self._change is not NO_CHANGE or (terms.balance and terms.balance.is_by_load):
-            region = self._change.applied(region, network, load)
+            region = self._change.applied(region, network, loads_as_filed(schedule, load))
         buses, units, branches = region.model.buses, region.model.generators, region.model.branches
         solved, planned_mw = Solved.of(schedule, terms, state), units.p_mw[schedule.online]
         if terms.balance:
@@ -57,7 +58,7 @@ class Solution:
         q_mvar[schedule.online] = solved.q_mvar
         flows = line_flows(state, network.ends, self._topology.two_ports) * network.base_mva
         of_branches, of_ties = np.split(flows, [len(network.branch_rows)])
-        return RegionResult(
+        result = RegionResult(
             region=region,
             run=self._run,
             converged=self._converged,
@@ -72,22 +73,16 @@ class Solution:
             ),
             gen=GenResults(units.bus.copy(), p_mw, q_mvar),
             branch=_flow_results(branches.bus, branches.rate_mva, network.branch_rows, of_branches),
-            tie=_flow_results(region.ties.bus, region.ties.rate_mva, network.tie_rows, of_ties),
+            tie=_flow_results(
+                region.tie_branches.bus, region.ties.rate_mva, network.tie_rows, of_ties
+            ),
             standing=terms.balance.standing(state) if terms.balance else Standing(),
             locked_buses=buses.number[sorted(set(locked.tolist()))],
         )
+        return with_joined_buses(result)
 
 
 def _flow_results(ends: Numbers, rate_mva: Floats, rows: Numbers, flows: Floats) -> FlowResults:
     power = np.zeros((4, len(ends)))
     power[:, rows] = flows.T
-    largest = np.sqrt((power[::2] ** 2 + power[1::2] ** 2).max(axis=0))
-    return FlowResults(
-        from_bus=ends[:, 0].copy(),
-        to_bus=ends[:, 1].copy(),
-        p_from_mw=power[0],
-        q_from_mvar=power[1],
-        p_to_mw=power[2],
-        q_to_mvar=power[3],
-        loading=np.divide(largest, rate_mva, out=np.zeros(len(ends)), where=rate_mva > 0),
-    )
+    return FlowResults.of(ends, rate_mva, power)

@@ -22,7 +22,7 @@ def totals(
     """A tie's losses and overload count with the region of its from end."""
     result, violations = notes.result, notes.violations
     model, branch, tie = result.region.model, result.branch, result.tie
-    ours, vm = result.region.ties.starts_here, result.bus.vm[model.buses.live]
+    ours, vm = result.region.ties.starts_here, result.bus.vm[model.buses.counted]
     rows = notes.at[violations.online]
     turned = (model.buses.type[rows] != BusType.PQ) & (result.bus.type[rows] == BusType.PQ)
     return Digest(

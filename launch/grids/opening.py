@@ -7,10 +7,17 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from agents.formats import grid_from_dict, locate_case, read_grid
+from agents.model.references import with_islands_settled, with_reference_at
 from common.errors import InputError
-from launch.grids.folder import BOUNDARY_FILE, open_boundary_file, open_split_folder
+from launch.grids.folder import (
+    BATCH_FILE,
+    BOUNDARY_FILE,
+    SUMMARY_FILE,
+    open_boundary_file,
+    open_split_folder,
+)
 from launch.grids.grid import Grid
-from launch.grids.partition import RegionsChoice, default_partition, partition
+from launch.grids.partition import RegionsChoice, partition
 from launch.grids.split import split_grid
 from launch.grids.study import BUILT_IN_FOLDER, BUILT_IN_STUDIES, open_study
 
@@ -41,6 +48,7 @@ def open_grid(
     parts: int | None = None,
     *,
     dc_lines: bool = False,
+    reference: str | int | None = None,
 ) -> Grid:
     """Open a built-in study, a study, a split folder, a boundary file, a case or a dict.
 
@@ -55,12 +63,19 @@ def open_grid(
         path = _locate(os.fspath(grid))
         model, name = read_grid(path, dc_lines=dc_lines), path.stem
     else:
+        if reference is not None:
+            raise InputError(
+                f"{os.fspath(grid)} already has its regions, so --reference does not apply. In a "
+                'study, give the slack region reference = "BUS".'
+            )
         opened = _open_regions(grid, regions)
         if dc_lines:
             return replace(opened, load=lambda number: opened.load(number).with_dc_lines())
         return opened
-    chosen = default_partition(model, parts) if regions is None else partition(model, regions)
-    return split_grid(model, chosen, name)
+    if reference is not None:
+        model = with_reference_at(model, reference, f"--reference {reference}")
+    model = with_islands_settled(model)
+    return split_grid(model, partition(model, regions, parts), name)
 
 
 def _open_regions(grid: str | os.PathLike[str], regions: RegionsChoice | None) -> Grid:
@@ -97,9 +112,9 @@ def study_file(grid: GridChoice) -> Path | None:
 def _locate(grid: str) -> Path:
     """The case file, or an error that covers the other things that GRID may have meant."""
     path = Path(grid)
-    if path.suffix.lower() in (".csv", ".json"):
+    if path.suffix.lower() == ".csv" or path.name in (SUMMARY_FILE, BATCH_FILE):
         raise InputError(
-            f"{grid} is not a grid by itself. Name a study file (.toml), a case file (.m, .mat) "
+            f"{grid} is not a grid by itself. Name a study file (.toml), a grid file "
             "or the folder that split wrote."
         )
     try:

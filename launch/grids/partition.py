@@ -3,20 +3,23 @@
 import heapq
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 
-from agents.model import GridModel
+from agents.model import NO_BUS, GridModel
+from agents.model.labels import bus_label
+from agents.model.lookup import NameIndex
 from common.arrays import Numbers, rows_by_owner
 from common.errors import InputError
 from common.files.csv_columns import Columns
 from common.files.csv_reader import read_table
 from common.files.names import check_region_names
 from common.limits import MAX_REGIONS
+from common.wording import listed
 
 #: What `--regions` takes.
 RegionsChoice: TypeAlias = str | int | os.PathLike[str]
@@ -35,12 +38,54 @@ class Partition:
     names: tuple[str, ...]
     owner: Numbers
     warnings: tuple[str, ...] = ()
+    exports_mw: dict[int, float] = field(default_factory=dict)  #: where the file schedules them
 
 
-def partition(model: GridModel, regions: RegionsChoice) -> Partition:
-    """Partition a case as `--regions` asks."""
+def partition(
+    model: GridModel, regions: RegionsChoice | None, parts: int | None = None
+) -> Partition:
+    """As `--regions` asks, or else by area. A case with only one is then cut into `parts`."""
+    if regions is None:
+        areas = model.buses.area if model.buses.country is None else model.buses.country
+        is_one = parts is not None and (areas == areas[0]).all()
+        regions = min(parts, _count_nodes(model)) if parts and is_one else "area"
+    chosen = _as_asked(model, regions)
+    return chosen if model.buses.joined_to is None else _keeping_joined_together(model, chosen)
+
+
+def _count_nodes(model: GridModel) -> int:
+    return int((model.buses.column("joined_to") == NO_BUS).sum())
+
+
+def _keeping_joined_together(model: GridModel, chosen: Partition) -> Partition:
+    """Joined buses are one node, which cannot lie in two regions."""
+    owner = chosen.owner[model.rows_of(model.standing_for(model.buses.number))]
+    moved = (
+        (owner != chosen.owner)
+        & ~model.buses.column("added")
+        & (model.buses.column("x_node") == "")
+    )
+    kept, owner = np.unique(owner, return_inverse=True)
+    warnings = chosen.warnings
+    if moved.any():
+        buses = listed([bus_label(model, row) for row in moved.nonzero()[0]])
+        warnings += (
+            f"{model.source}: buses go to the region of the bus that a switch or a line without "
+            f"impedance joins them to, and count in its interchange: {buses}.",
+        )
+    exports_mw = {
+        new: chosen.exports_mw[old]
+        for new, old in enumerate(kept.tolist())
+        if old in chosen.exports_mw
+    }
+    return Partition(tuple(chosen.names[each] for each in kept), owner, warnings, exports_mw)
+
+
+def _as_asked(model: GridModel, regions: RegionsChoice) -> Partition:
     if isinstance(regions, str):
         word = regions.strip().lower()
+        if word in ("area", "country") and model.buses.country is not None:
+            return _by_country(model)
         if word in _COLUMNS:
             return _by_column(model, word)
         if re.fullmatch(r"[+-]?[0-9]{1,18}", word):
@@ -57,11 +102,15 @@ def partition(model: GridModel, regions: RegionsChoice) -> Partition:
     )
 
 
-def default_partition(model: GridModel, parts: int | None) -> Partition:
-    """By area. A case with only one is cut into `parts`, or refused without them."""
-    if parts is not None and (model.buses.area == model.buses.area[0]).all():
-        return _by_count(model, min(parts, len(model.buses)))
-    return _by_column(model, "area")
+def _by_country(model: GridModel) -> Partition:
+    names, owner = np.unique(model.buses.column("country"), return_inverse=True)
+    if len(names) == 1:
+        raise InputError(
+            f"{model.source} has only one country, {names[0]}. Split it with --regions 4 (or any "
+            "count, for an automatic partition) or --regions FILE.csv (columns bus,region)."
+        )
+    check_region_names(names.tolist(), f"{model.source}, split by country,")
+    return Partition(tuple(names), owner)
 
 
 def _by_column(model: GridModel, word: str) -> Partition:
@@ -83,31 +132,35 @@ def _by_column(model: GridModel, word: str) -> Partition:
         )
     names = tuple(f"{word}-{value + 0.0:.15g}" for value in values)
     check_region_names(names, f"{model.source}, split by {word},")
-    return Partition(names, owner)
+    scheduled = model.area_exports_mw if word == "area" else {}
+    exports_mw = {k: scheduled[area] for k, area in enumerate(values.tolist()) if area in scheduled}
+    return Partition(names, owner, exports_mw=exports_mw)
 
 
 def _by_count(model: GridModel, count: int) -> Partition:
-    buses = len(model.buses)
+    buses = _count_nodes(model)
     if not 1 <= count <= min(buses, MAX_REGIONS):
         raise InputError(
             f"--regions {count}: {model.source} has {buses} buses. Choose a count from 1 to "
             f"{min(buses, MAX_REGIONS)}."
         )
     coarse = min(count, buses // _FEWEST_BUSES_PER_METIS_PART)
-    owner = _metis(model, coarse) if coarse > 1 else np.zeros(buses, dtype=np.int64)
+    # Joined buses count as one.
+    node = np.unique(model.rows_of(model.standing_for(model.buses.number)), return_inverse=True)[1]
+    ends = node[model.rows_of(model.branches.bus[model.branches.closed])]
+    owner = _metis(buses, ends, coarse) if coarse > 1 else np.zeros(buses, dtype=np.int64)
     _halve_largest(owner, count)
+    owner = owner[node]
     # METIS's own numbering means nothing, so number the parts as the bus table meets them.
     _, first_bus = np.unique(owner, return_index=True)
     names = tuple(f"part-{number}" for number in range(1, count + 1))
     return Partition(names, np.argsort(np.argsort(first_bus))[owner])
 
 
-def _metis(model: GridModel, count: int) -> Numbers:
+def _metis(buses: int, ends: Numbers, count: int) -> Numbers:
     """Parts of about equal size with few branches between them."""
     import pymetis
 
-    buses = len(model.buses)
-    ends = model.rows_of(model.branches.bus[model.branches.closed]).astype(np.int64)
     ends = ends[ends[:, 0] != ends[:, 1]]
     # METIS wants each edge in both directions, and once only.
     start, neighbour = np.divmod(np.unique([ends @ [buses, 1], ends @ [1, buses]]), buses)
@@ -134,7 +187,17 @@ def _halve_largest(owner: Numbers, count: int) -> None:
 
 def _by_table(model: GridModel, path: Path) -> Partition:
     table = read_table(path, _TABLE)
-    rows = model.rows_of(table.whole_numbers("bus"))
+    if model.has_own_names:
+        index = NameIndex(model.buses, model.buses.number)
+        found = [index.rows(cell) for cell in table.texts("bus")]
+        table.refuse(
+            np.array([len(each) > 1 for each in found], dtype=bool),
+            "bus",
+            "is the name of several buses. Give its id.",
+        )
+        rows = np.array([each[0] if each else -1 for each in found], dtype=np.int32)
+    else:
+        rows = model.rows_of(table.whole_numbers("bus"))
     table.refuse(rows < 0, "bus", f"is not a bus of {model.source}. Correct or remove the row.")
     labels = table.texts("region")
     names = sorted(set(labels), key=_natural_order)
@@ -142,11 +205,19 @@ def _by_table(model: GridModel, path: Path) -> Partition:
     position = {name: index for index, name in enumerate(names)}
     regions = np.array([position[label] for label in labels], dtype=np.int64)
     owner = np.full(len(model.buses), -1)
-    listed, first = np.unique(rows, return_index=True)
-    owner[listed] = regions[first]
+    named, first = np.unique(rows, return_index=True)
+    owner[named] = regions[first]
     table.refuse(owner[rows] != regions, "bus", "is already in another region. Keep one row.")
-    if len(missing := model.buses.number[owner < 0]):
-        shown = ", ".join(f"{bus:.0f}" for bus in missing[:10])
+    # What is not a bus of any operator's goes with a neighbour.
+    optional = model.buses.column("added") | (model.buses.column("x_node") != "")
+    ends = model.rows_of(model.branches.bus)
+    for _ in range(3 * optional.any()):  # from an open end over an X-node to another open end
+        for near, far in (ends[::-1].T, ends[::-1, ::-1].T):
+            follows = optional[far] & (owner[far] < 0) & (owner[near] >= 0)
+            owner[far[follows]] = owner[near[follows]]
+    owner[optional & (owner < 0)] = 0
+    if len(missing := (owner < 0).nonzero()[0]):
+        shown = ", ".join(bus_label(model, row) for row in missing[:10])
         more = f" and {len(missing) - 10} more" if len(missing) > 10 else ""
         raise InputError(
             f"{path} has no region for bus {shown}{more}. Add a row for every bus of "

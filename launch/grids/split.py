@@ -1,5 +1,6 @@
 """Cut a whole grid into regions. The branches between them become ties."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -19,11 +20,13 @@ def split_grid(model: GridModel, parts: Partition, name: str) -> Grid:
     end_regions = parts.owner[end_rows]
     is_tie = end_regions[:, 0] != end_regions[:, 1]
     ties = replace(model.branches.take(is_tie), line=None)
+    if model.buses.x_node is not None:
+        ties = replace(ties, at_x_node=model.buses.x_node[end_rows[is_tie]] != "")
     boundary = Boundary(
         names=parts.names,
         base_mva=model.base_mva,
         region=end_regions[is_tie],
-        bus=ties.bus,
+        bus=model.standing_for(ties.bus),
         parameters=ties.parameters,
         closed=ties.closed & model.buses.live[end_rows[is_tie]].all(axis=1),
         rate_mva=ties.rate_mva.copy(),
@@ -33,15 +36,20 @@ def split_grid(model: GridModel, parts: Partition, name: str) -> Grid:
         table: parts.owner[model.rows_of(getattr(model, table).bus)]
         for table in ("loads", "shunts", "generators")
     } | {"buses": parts.owner, "branches": np.where(is_tie, -1, end_regions[:, 0])}
+    told = model.rows_of(model.remarks.bus)
+    owners["remarks"] = np.where(told < 0, 0, parts.owner[told])
     extras = SplitExtras(model, parts.owner, owners["generators"], end_regions[:, 0], count)
     rows = {table: rows_by_owner(owner, count) for table, owner in owners.items()}
     own_ties = ties_by_region(boundary)
-    regulators, later = _shared_regulators(model, parts.owner), _later_references(model)
+    regulators, later = (
+        _shared_regulators(model.resolved, parts.owner),
+        _later_references(model.resolved),
+    )
 
     def load(index: int) -> Region:
         tables = {table: getattr(model, table).take(each[index]) for table, each in rows.items()}
         # Without lines a message cites a row, and that is a row of the region's table.
-        has_lines = any(table.line is not None for table in tables.values())
+        has_lines = model.has_own_names or any(table.line is not None for table in tables.values())
         source = model.source if has_lines else f"{model.source}, region {parts.names[index]}"
         origin = Origin(
             bus_row=rows["buses"][index] + 1,
@@ -52,9 +60,10 @@ def split_grid(model: GridModel, parts: Partition, name: str) -> Grid:
             later_references=model.buses.number[later[parts.owner[later] == index]],
         )
         return Region(
-            GridModel(source, model.base_mva, extras=extras.of(index), **tables),
+            replace(model, source=source, extras=extras.of(index), area_exports_mw={}, **tables),
             boundary.take(own_ties[index]).seen_from(parts.names[index]),
             origin,
+            parts.exports_mw.get(index, math.nan),
         )
 
     sizes = (

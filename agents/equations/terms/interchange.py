@@ -2,6 +2,7 @@
 
 Take the ties alone as a network. The export is half of the active power that the region's ends
 feed into it, less half of what the other ends do. So all regions' exports add up to zero.
+Of a tie that ends at an X-node, that end counts in full, and the other not at all.
 """
 
 import math
@@ -11,9 +12,16 @@ import numpy as np
 from agents.equations.network import Network
 from agents.kernels.admittance import assemble
 from agents.kernels.equations import Equations
-from agents.model import BusType
+from agents.model import Branches, BusType
 from common.arrays import Flags, Floats
 from common.sparse import link_pattern
+
+
+def metering(ties: Branches) -> Floats:
+    """Per end of each tie, how many times its half counts."""
+    at_x_node = ties.column("at_x_node")
+    weights: Floats = 1.0 + at_x_node - at_x_node[:, ::-1]
+    return weights
 
 
 class Interchange:
@@ -32,6 +40,8 @@ class Interchange:
     def equations(self, closed: Flags | None) -> Equations:
         """Those of the ties that are in service."""
         two_ports, count = self._network.two_ports[self._ties], len(self.contacts)
+        weights = metering(self._network.region.tie_branches)[self._network.tie_rows]
+        two_ports = two_ports * weights[:, :, None]
         if closed is not None:
             two_ports = two_ports * closed[self._ties, None, None]
         no_shunts = np.empty(0, dtype=complex)

@@ -21,7 +21,6 @@ _LOADING_COST = 1_000_000
 
 #: Formats in which users have grids, and that we do not read: what each is, and how to convert it.
 _OTHER_FORMATS = {
-    ".raw": ("a PSS/E file", "psse2mpc in MATPOWER"),
     ".cdf": ("in the IEEE common data format", "cdf2mpc in MATPOWER"),
     ".xlsx": ("a workbook", "to_mpc, if it is from pandapower"),
 }

@@ -1,0 +1,111 @@
+"""From an operator's file as it was read to a model that can be solved.
+
+Such files contradict themselves in small ways, which their own tools pass over. So does this, but
+with a remark on each.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from agents.model.checks import check_model
+from agents.model.elements import NO_BUS, BusType
+from agents.model.grid import GridModel
+from agents.model.labels import cited
+from agents.model.regulators import with_regulators_settled
+from common.arrays import Flags, Indices, Numbers
+from common.sparse import connected_groups
+
+#: In p.u., for a branch without impedance that cannot join its buses. Less would drown in rounding.
+TINY_REACTANCE = 1e-7
+#: Set points that differ by less, in p.u., are one number that was rounded in two ways.
+SAME_SET_POINT = 1e-6
+
+
+def settled(model: GridModel) -> GridModel:
+    """Check a model, join its buses, and say which bus each unit regulates.
+
+    Of the buses' types, only `REFERENCE` and `ISOLATED` count here. A unit regulates unless it has
+    `fixed_q`. It does no harm to settle a model again.
+    """
+    model = _with_types(replace(model, buses=replace(model.buses, joined_to=None)))
+    check_model(model)
+    return with_regulators_settled(_with_one_target_each(_with_buses_joined(model)))
+
+
+def _with_types(model: GridModel) -> GridModel:
+    units, types = model.generators, model.buses.type.copy()
+    types[types == BusType.PV] = BusType.PQ
+    rows = model.rows_of(units.bus[units.online & ~units.column("fixed_q")])
+    rows = rows[rows >= 0]
+    types[rows[types[rows] == BusType.PQ]] = BusType.PV
+    return replace(model, buses=replace(model.buses, type=types))
+
+
+def _with_buses_joined(model: GridModel) -> GridModel:
+    buses, branches = model.buses, model.branches
+    ends = model.rows_of(branches.bus)
+    jumpers = branches.closed & branches.is_jumper & buses.live[ends].all(axis=1)
+    if not jumpers.any():
+        return model
+    ratio, angle = branches.parameters[:, 3:].T
+    ideal = jumpers & (((ratio != 0) & (np.abs(ratio - 1) > 1e-12)) | (angle != 0))
+    parameters = branches.parameters.copy()
+    parameters[ideal, 1] = TINY_REACTANCE
+    group = connected_groups(len(buses), ends[jumpers & ~ideal])
+    # A reference bus stands for its group, or else one with units, or else one that the file has.
+    order = np.lexsort((buses.column("added"), -buses.type, group))
+    leader = order[group[order].searchsorted(group)]
+    joined_to = np.where(leader == np.arange(len(buses)), NO_BUS, buses.number[leader])
+    text = f"transformers without impedance get a reactance of {TINY_REACTANCE:g} p.u."
+    return replace(
+        model,
+        buses=replace(buses, joined_to=joined_to),
+        branches=replace(branches, parameters=parameters),
+    ).remarked((text, cited(branches, row), branches.bus[row, 0]) for row in ideal.nonzero()[0])
+
+
+def _with_one_target_each(model: GridModel) -> GridModel:
+    """The units of a bus regulate the same bus, and all that regulate one agree on its voltage."""
+    units, resolved = model.generators, model.resolved
+    own = resolved.generators.bus
+    at = resolved.rows_of(own)
+    acting = units.online & resolved.buses.live[at] & ~units.column("fixed_q")
+    named = np.where(acting, units.column("regulated_bus"), NO_BUS)
+    known = model.rows_of(named) >= 0
+    target = np.where(known, model.standing_for(np.where(known, named, own)), own)
+    island = resolved.islands()
+    unreachable = (island[model.rows_of(target)] != island[at]) | (~known & (named != NO_BUS))
+    target = np.where(unreachable, own, target)
+    shared_target = target[_first_with_same(own, acting)]
+    vm = units.vm[_first_with_same(shared_target, acting)]
+    faults = {
+        "units that cannot reach the bus that they regulate hold their own": unreachable,
+        "units follow the first one on their bus, which regulates another bus": (
+            shared_target != target
+        ),
+        "units take the voltage set point of the first one that regulates their bus": (
+            np.abs(vm - units.vm) > SAME_SET_POINT
+        ),
+    }
+    remote = acting & np.isin(shared_target, shared_target[acting & (shared_target != own)])
+    keys = np.where(remote & (units.column("q_key") > 0), units.column("q_key"), np.nan)
+    units = replace(
+        units,
+        vm=vm[_first_with_same(own, acting)],
+        regulated_bus=np.where(remote, shared_target, NO_BUS) if remote.any() else None,
+        q_key=keys if remote.any() else None,
+    )
+    return replace(model, generators=units).remarked(
+        (text, cited(units, row), units.bus[row])
+        for text, found in faults.items()
+        for row in (found & acting).nonzero()[0]
+    )
+
+
+def _first_with_same(values: Numbers, among: Flags) -> Indices | Numbers:
+    """Per unit, the first of `among` that has its value, or else itself."""
+    distinct, position = np.unique(values, return_inverse=True)
+    first = np.full(len(distinct), len(values))
+    np.minimum.at(first, position[among], among.nonzero()[0])
+    return np.where(first[position] < len(values), first[position], np.arange(len(values)))
