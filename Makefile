@@ -15,9 +15,9 @@ test: $(VENV)/with-dev
 test-all: $(VENV)/with-dev $(VENV)/with-peers
 	$(BIN)/python -m pytest -n 2 -m '' --timeout 900
 
-# The comparisons with OpenLoadFlow and pandapower, which skip without those.
+# The formats that need pypowsybl or pandapower, and the comparisons with those. They skip without.
 test-peers: $(VENV)/with-peers
-	$(BIN)/python -m pytest -n 2 tests/balancing/test_peers.py
+	$(BIN)/python -m pytest -n 2 tests/balancing/test_peers.py tests/operators/peers
 
 # The tests on real ranks again, with Debian's openmpi-bin in the place of the mpich wheel.
 test-openmpi: $(VENV)/with-dev

@@ -24,6 +24,7 @@ from agents.results.region_result import RegionResult
 from agents.results.solution import Solution
 from agents.results.totals import totals
 from agents.state import RegionState
+from agents.x_nodes import OpenEnds
 from common.arrays import Flags, Floats
 from common.errors import (
     InputError,
@@ -37,6 +38,7 @@ from common.protocol import messages
 from common.protocol.codec import Message
 from common.protocol.messages import PROTOCOL_VERSION
 from common.protocol.options import Options, flag
+from common.protocol.x_nodes import Join
 
 #: Requests, each with what answers it.
 Handlers = dict[type[Any], Callable[[Any], Message]]
@@ -63,7 +65,7 @@ class Agent:
     ) -> None:
         self._load, self._store, self._optimum = load, store, optimum
         self._required, self._secret = required or {}, secret
-        self._expected: Handlers = {messages.Hello: self._introduce}
+        self._expected: Handlers = {messages.Hello: self._greet}
         self._failure: Exception | None = None
         self._round_seconds: list[float] | None = []  # None once the first solve is over
         self._region: Region | None = None
@@ -151,9 +153,24 @@ class Agent:
                 return InputError(f"{self.region.model.source}: {stop.reason}")
         return error_for(stop.exit_code, stop.reason, relayed=not stop.yours)
 
-    def _introduce(self, hello: messages.Hello) -> messages.Introduction:
+    def _greet(self, hello: messages.Hello) -> Message:
         options = self._agree(hello)
         self._region = region = self._load().with_dc_lines() if options.dc_lines else self._load()
+
+        def join(request: Join) -> messages.Introduction:
+            if region.has_open_ends:
+                self._region = OpenEnds(region).joined(request)
+            return self._introduce(options)
+
+        if region.has_open_ends:
+            self._expected = {Join: join}
+            return OpenEnds(region).message()
+        introduction = self._introduce(options)
+        self._expected[Join] = join  # in case that others have some
+        return introduction
+
+    def _introduce(self, options: Options) -> messages.Introduction:
+        region = self.region
         ties, index = region.ties, BusIndex(region.model.buses.number)
         live = region.model.buses.live[index.rows_of(ties.near_bus)]
         self._expected = {messages.Prepare: partial(self._prepare, options, index, live)}
@@ -167,6 +184,7 @@ class Agent:
             ties.closed,
             ties.finite_rate_mva,
             live,
+            region.model.has_voltages,
         )
 
     def _agree(self, hello: messages.Hello) -> Options:

@@ -69,7 +69,7 @@ class Change(NamedTuple):
         generators, branches = model.generators, model.branches
         model = replace(
             model,
-            loads=Loads(number, number, load[:, 0], load[:, 1], model.load_parts()),
+            loads=Loads(number, number, load[:, 0], load[:, 1], network.load_parts),
             generators=replace(
                 generators,
                 p_mw=self._outputs(generators),

@@ -16,7 +16,8 @@ from openloadflow import OpenLoadFlow
 from runs import hardware, print_table, solve
 
 import tieflow
-from agents.formats.matpower import case_from_dict, locate_case, read_case, write_case
+from agents.formats import locate_case
+from agents.formats.matpower import case_from_dict, read_case, write_case
 from agents.formats.matpower.case import Branch, Bus, Gen
 
 GRIDS = ("case1354pegase", "case_ACTIVSg2000", "case9241pegase", "case_ACTIVSg10k")

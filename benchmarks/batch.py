@@ -20,7 +20,8 @@ from policies import DEFAULT_POLICY, POLICIES, solver_with
 from profiles import daily_factors, write_profile
 from runs import AGREEMENT, hardware, print_table, summary_of
 
-from agents.formats.matpower import locate_case, read_case
+from agents.formats import locate_case
+from agents.formats.matpower import read_case
 from agents.formats.matpower.case import Bus
 from common.arrays import Complexes, Floats
 from common.files.csv_writer import write_csv

@@ -12,7 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.formats.matpower import locate_case, read_case
+from agents.formats import locate_case
+from agents.formats.matpower import read_case
 from agents.formats.matpower.case import Bus
 from agents.model import BusType
 

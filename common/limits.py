@@ -2,6 +2,8 @@
 
 #: The size of an input file. MATPOWER's largest case, of 82,000 buses, takes 23 MB.
 MAX_FILE_BYTES = 2**31
+#: The files in a zip. Together, and unpacked, they count as one file.
+MAX_ARCHIVE_MEMBERS = 10_000
 MAX_BUSES = 10_000_000
 MAX_REGIONS = 100_000
 #: Twelve digits, which stays below 2**40.
@@ -18,3 +20,5 @@ MAX_WORK = 100_000_000
 WORK_PER_BYTE = 100
 #: No region exports or imports this much. A larger figure is in watts, or mistyped.
 MAX_EXPORT_MW = 1e7
+#: In p.u., for a branch without impedance that cannot join its buses. Less would drown in rounding.
+TINY_REACTANCE = 1e-7

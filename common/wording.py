@@ -60,3 +60,8 @@ def duration(seconds: float) -> str:
 def data_size(count: float) -> str:
     """A number of bytes."""
     return f"{count / 1e6:,.1f} MB" if count >= 1e6 else f"{count / 1e3:,.1f} kB"
+
+
+def words(text: str) -> frozenset[str]:
+    """For a long list of names in the code."""
+    return frozenset(text.split())

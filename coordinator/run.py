@@ -23,6 +23,8 @@ class Run:
     bytes_to_coordinator: list[int]
     bytes_to_agents: list[int]
     seconds_solve: float
+    ties: int  #: with those at X-nodes
+    first_start: str
 
 
 def failure(outcome: Outcome, worst_region: str) -> str:

@@ -13,8 +13,10 @@ from typing import NoReturn
 from common.errors import InputError, NotConvergedError, TieflowError
 from common.protocol import messages
 from common.protocol.boundary import Boundary
+from common.protocol.codec import Message
 from common.protocol.messages import Digest, Finish, Update, Updated
 from common.protocol.options import Options
+from common.protocol.x_nodes import HalfLines
 from coordinator import islands
 from coordinator.controls import outer_loop
 from coordinator.handshake import Handshake
@@ -22,10 +24,11 @@ from coordinator.iteration.attempts import Attempts, Outcome
 from coordinator.iteration.consensus import Consensus
 from coordinator.iteration.progress import Progress
 from coordinator.iteration.safeguard import Chord
-from coordinator.iteration.starts import STORED
+from coordinator.iteration.starts import FLAT, STORED
 from coordinator.iteration.steps import Steps
 from coordinator.run import Run, failure
 from coordinator.team import Team
+from coordinator.x_nodes import pair_half_lines
 
 #: A solve that takes more shows that its problem has drifted too far from the factors.
 _ITERATIONS_ON_GOOD_FACTORS = 5
@@ -47,8 +50,21 @@ class Session:
     ) -> None:
         self.team, self.options = team, options
         hello = messages.Hello(messages.PROTOCOL_VERSION, options.to_json())
-        views = team.ask_all(hello, messages.Introduction)
+        team.send([hello] * len(team.names))
+        views = team.receive(messages.Introduction, HalfLines)
         began = perf_counter()  # now that every agent has its tables in memory
+        replies: list[Message] = list(views)
+        if open_ends := {k: each for k, each in enumerate(replies) if isinstance(each, HalfLines)}:
+            boundary, requests = pair_half_lines(boundary, open_ends)
+            team.send(requests)
+            views = team.receive(messages.Introduction)
+        self.boundary = boundary
+        #: Voltages that only some files have, or each from its own solve, do not fit together.
+        self._start = (
+            options.start
+            if all(each.has_voltages for each in views) and not (open_ends and len(views) > 1)
+            else FLAT
+        )
         handshake = Handshake(team, boundary, views)
         team.send(handshake.requests)
         layouts = team.receive(messages.Layout)
@@ -94,7 +110,7 @@ class Session:
     def solve(self, *, controls: bool = True) -> Outcome:
         """Solve what is posed, from the start that the options name."""
         began, self._factors_at_hand = perf_counter(), False
-        outcome = self._attempts.from_any_start(self.options.start)
+        outcome = self._attempts.from_any_start(self._start)
         if controls:
             self.apply_controls(outcome)
         self._seconds += perf_counter() - began
@@ -180,7 +196,17 @@ class Session:
         seconds, self._seconds = self._seconds, 0.0
         joined = self.joined_references()
         costs = timed, received, sent, seconds
-        return Run(request.run, outcome, digests, notes, joined, self._islands, *costs)
+        return Run(
+            request.run,
+            outcome,
+            digests,
+            notes,
+            joined,
+            self._islands,
+            *costs,
+            len(self.boundary),
+            self._start,
+        )
 
     def joined_references(self) -> list[list[int]]:
         """The field of `Run`."""

@@ -39,12 +39,23 @@ class Solver:
         timeout: float = DEFAULT_TIMEOUT,
         deviation: bool = False,
         schedule: ScheduleChoice | None = None,
+        reference: str | int | None = None,
+        boundary: str | os.PathLike[str] | None = None,
         **options: Any,
     ) -> None:
         def job() -> Job:
             folder = None if out is None else Path(out)
             return Job(
-                grid, regions, options, folder, overwrite, timeout, deviation, schedule=schedule
+                grid,
+                regions,
+                options,
+                folder,
+                overwrite,
+                timeout,
+                deviation,
+                schedule=schedule,
+                reference=reference,
+                boundary=boundary,
             )
 
         with ExitStack() as stack:
@@ -119,12 +130,14 @@ def solve(
     timeout: float = DEFAULT_TIMEOUT,
     deviation: bool = False,
     schedule: ScheduleChoice | None = None,
+    reference: str | int | None = None,
+    boundary: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Result:
     """Solve a power flow, and print nothing.
 
-    `grid` is what the command line's GRID takes, or a PYPOWER-style dict. The other arguments and
-    the `options` are the command line's, with underscores: `q_limits=True`, `local_step="newton"`.
+    `grid` is what the command line's GRID takes, a pandapower net, or a PYPOWER-style dict. The
+    other arguments and the `options` are the command line's, with underscores: `q_limits=True`.
     `schedule` may also be a dict of MW by region's name.
 
     Without `comm`, all runs in this process. With an mpi4py communicator, all its ranks must make
@@ -134,6 +147,7 @@ def solve(
     abort the communicator.
     """
     options |= {"out": out, "overwrite": overwrite, "timeout": timeout, "deviation": deviation}
+    options |= {"reference": reference, "boundary": boundary}
     with _SolverForOnce(grid, comm=comm, regions=regions, schedule=schedule, **options) as solver:
         result = solver.solve()
         return Result(result.summary, result.regions)

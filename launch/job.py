@@ -41,6 +41,8 @@ class Job:
     parts: int = 1  #: for a case with one area, if no `regions` are given
     source: str = ""  #: of a batch's scenarios
     schedule: ScheduleChoice | None = None
+    reference: str | int | None = None  #: a bus of a whole grid
+    boundary: str | os.PathLike[str] | None = None  #: the boundary set of a whole CGMES model
 
     #: Whether ranks without a region file must share `out`, however they spell it.
     needs_one_folder: ClassVar[bool] = False
@@ -71,7 +73,14 @@ class Job:
 
     def open_grid(self) -> Grid:
         """The grid, in its regions."""
-        grid = open_grid(self.grid, self.regions, self.parts, dc_lines=self.options.dc_lines)
+        grid = open_grid(
+            self.grid,
+            self.regions,
+            self.parts,
+            dc_lines=self.options.dc_lines,
+            reference=self.reference,
+            boundary=self.boundary,
+        )
         return self.scheduled(grid)
 
     def scheduled(self, grid: Grid) -> Grid:

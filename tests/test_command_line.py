@@ -26,8 +26,8 @@ def run(line, cwd, stdout=subprocess.PIPE):
         ("solve case30 --qlimits", "Did you mean --q-limits?"),
         ("solve case30 --max=3", "Did you mean --max-iterations?"),
         ("--json solve case30", "Put the command first"),
-        ("solve grid.RAW", "psse2mpc"),
-        ("solve grid.xlsx", "reads only MATPOWER cases"),
+        ("solve grid.RAW", "line 1: the file ends here"),
+        ("solve grid.xlsx", "which tieflow does not read"),
     ],
 )
 def test_a_slip_gets_advice(tmp_path, line, advice):

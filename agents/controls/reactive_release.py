@@ -6,7 +6,7 @@ voltage on the side that the limit explains. A reference bus stays unlimited.
 
 import numpy as np
 
-from agents.controls.reactive_limits import at_limits
+from agents.controls.reactive_limits import at_limits, following_limits
 from agents.controls.solved import Solved
 from agents.equations.generators import beyond
 from agents.equations.schedule import Schedule
@@ -24,14 +24,14 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
 
 def limit_and_release(schedule: Schedule, solved: Solved) -> Schedule | None:
     """Switch all buses at once that are beyond a limit, or need no longer be at one."""
-    q_min, q_max = _limits(schedule)
+    q_min, q_max = _limits(schedule, solved)
     least, greatest, total = (_at_bus(schedule, each) for each in (q_min, q_max, solved.q_mvar))
     below, above = beyond(total, least, greatest)
     regulating = schedule.types[schedule.node] == BusType.PV
     limited = regulating & (below | above | (greatest <= least))
     released = wants_release(schedule, solved) & (schedule.releases < _MAX_RELEASES)
     if not (limited | released).any():
-        return None
+        return following_limits(schedule, (q_min, q_max))
     requests = schedule.requests + (limited | released)
     may_switch = (schedule.releases < _FREE_RELEASES) | _lots(schedule, requests)
     limited, released = limited & may_switch, released & may_switch
@@ -42,12 +42,19 @@ def limit_and_release(schedule: Schedule, solved: Solved) -> Schedule | None:
 
 
 def limit_regulators(schedule: Schedule, guess: Solved) -> Schedule | None:
-    """Limit the buses of remote regulators by a state that is no solution. They may return."""
-    q_min, q_max = _limits(schedule)
+    """Limit the buses of remote regulators by a state that is no solution. They may return.
+
+    If none is beyond a limit, let those return that this state has no need of at theirs.
+    """
+    q_min, q_max = _limits(schedule, guess)
     below, above = beyond(*(_at_bus(schedule, each) for each in (guess.share_mvar, q_min, q_max)))
     limited = (schedule.types[schedule.node] == BusType.PV) & (below | above)
     if not limited.any():
-        return None
+        released = wants_release(schedule, guess) & (schedule.releases < _MAX_RELEASES)
+        types, limit = schedule.types.copy(), schedule.limit.copy()
+        types[schedule.node[released]], limit[released] = BusType.PV, 0
+        changes = {"types": types, "limit": limit, "releases": schedule.releases + released}
+        return schedule.changed(**changes) if released.any() else None
     # A unit with hardly any hold on its voltage may be sent to the limit that it has just left.
     left = (schedule.releases > 0) & (schedule.q_mvar == np.where(below, q_min, q_max))
     if schedule.fixed is not None:
@@ -68,7 +75,7 @@ def _lots(schedule: Schedule, turn: Numbers) -> Flags:
 
 def wants_release(schedule: Schedule, solved: Solved) -> Flags:
     """Per online generator: whether its bus is at a limit that the solution does not explain."""
-    q_min, q_max = _limits(schedule)
+    q_min, q_max = _limits(schedule, solved)
     # A bus whose limits are equal never regulates.
     at_limit = (schedule.limit != 0) & (_at_bus(schedule, q_max) > _at_bus(schedule, q_min))
     excess = schedule.limit * (solved.regulated_vm - schedule.set_points)
@@ -79,9 +86,9 @@ def wants_release(schedule: Schedule, solved: Solved) -> Flags:
     return wants
 
 
-def _limits(schedule: Schedule) -> tuple[Floats, Floats]:
+def _limits(schedule: Schedule, solved: Solved) -> tuple[Floats, Floats]:
     """A limit that is not a number is none."""
-    q_min, q_max = schedule.q_limits
+    q_min, q_max = schedule.q_limits(solved.state)
     return np.fmax(q_min, -np.inf), np.fmin(q_max, np.inf)
 
 

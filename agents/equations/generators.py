@@ -38,7 +38,7 @@ def reactive_output(schedule: Schedule, state: Floats) -> Floats:
     total = state[node, Q] * schedule.network.base_mva + schedule.power[node, QD_MVAR]
     count = at_own_bus(np.ones(len(node)))
     units = schedule.network.region.model.generators
-    limits = np.column_stack(schedule.q_limits)
+    limits = np.column_stack(schedule.q_limits(state))
     free = np.ones(len(node), dtype=bool) if schedule.fixed is None else ~schedule.fixed
     # An infinite limit stands in as the sum of all that is finite on its bus.
     finite = np.isfinite(limits)
@@ -47,9 +47,7 @@ def reactive_output(schedule: Schedule, state: Floats) -> Floats:
     low, high = np.where(finite, limits, sign * stand_in[:, None]).T
     span = at_own_bus(high - low)
     has_range = np.abs(span) >= 10 * np.finfo(float).eps
-    share = np.divide(
-        high - low, span, out=free / np.maximum(at_own_bus(free), 1), where=has_range
-    )
+    share = np.divide(high - low, span, out=free / np.maximum(at_own_bus(free), 1), where=has_range)
     shared = np.where(count > 1, low + share * (total - at_own_bus(low)), total)
     if units.regulated_bus is not None:
         keys = units.column("q_key")[schedule.online]

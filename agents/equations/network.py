@@ -55,12 +55,13 @@ class Network:
         self.buses = self.core + len(self.copy_buses)
         self.pattern, self._entries = link_pattern(self.buses, self.ends)
         #: The extra nodes that the coordinator solves for, and their keys.
-        self.shared = self.shared_keys = _NONE
+        self.shared = self.shared_keys = self._link_places = _NONE
+        self._link_entries: Indices = self._entries[:0, 0]
 
         loads, shunts = model.loads, model.shunts
         #: Per core bus: MW and MVAr, where the file has them.
         self.load = self._summed(index.rows_of(region.model.loads.bus), loads.p_mw, loads.q_mvar)
-        self.load_parts = model.load_parts()
+        self.load_parts = region.model.load_parts()
         at_buses = self._summed(index.rows_of(shunts.bus), shunts.g_mw, shunts.b_mvar)
         self.shunts: Complexes = (at_buses / self.base_mva).view(np.complex128)[:, 0]
         self.shunts[~self.live] = 0

@@ -102,11 +102,10 @@ class Schedule:
         nodes: Indices = self.node[self.per_bus(~self.fixed)[self.node] == 0]
         return nodes
 
-    @property
-    def q_limits(self) -> tuple[Floats, Floats]:
+    def q_limits(self, state: Floats) -> tuple[Floats, Floats]:
         """The least and the greatest reactive output of each online generator, in MVAr."""
         units = self.network.region.model.generators
-        least, greatest = units.q_min[self.online], units.q_max[self.online]
+        least, greatest = units.q_limits(state[self.node, VM], self.online)
         if self.fixed is not None:
             least[self.fixed] = greatest[self.fixed] = self.q_mvar[self.fixed]
         return least, greatest

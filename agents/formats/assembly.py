@@ -6,21 +6,23 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from agents.model import NO_BUS, Branches, Buses, BusType, Generators, GridModel, Loads, Remarks, Shunts
+from agents.model import (
+    NO_BUS,
+    Branches,
+    Buses,
+    BusType,
+    Generators,
+    GridModel,
+    Loads,
+    Remarks,
+    Shunts,
+)
+from agents.model.columns import shape_of, type_of
 from agents.model.elements import NO_ANGLE_LIMITS_DEG, Elements
 from common.arrays import Floats, Numbers
 
 Table = TypeVar("Table", bound=Elements)
 
-_TYPES: dict[str, Any] = {
-    **dict.fromkeys(("source_id", "name", "x_node", "country"), object),
-    **dict.fromkeys(("number", "bus", "regulated_bus", "line"), np.int64),
-    **dict.fromkeys(("added", "fixed_q"), bool),
-    "type": np.int8,
-    "end_shunts": complex,
-}
-#: The shape of one element's value, where that is more than a number.
-_SHAPES = {"end_shunts": (2,), "ratings_mva": (3,), "angle_limits_deg": (2,), "voltage_parts": (2, 2)}
 _DEFAULTS: dict[type[Elements], dict[str, Any]] = {
     Buses: {"name": "", "type": BusType.PQ, "area": 1, "zone": 1, "vm": 1, "va_deg": 0}
     | {"vm_min": 0, "vm_max": 0},
@@ -47,14 +49,15 @@ class Assembly:
         self._remarks: list[tuple[str, str, int]] = []
         self._next_number = 1
 
-    def add(self, kind: type[Elements], source_id: Any, *, only: Any = None, **columns: Any) -> None:
+    def add(
+        self, kind: type[Elements], source_id: Any, *, only: Any = None, **columns: Any
+    ) -> None:
         """A column may be one value for all, or be left to its default. `only` picks some rows."""
         count, arrays = len(source_id), {}
-        shapes = _SHAPES | ({"bus": (2,), "parameters": (5,)} if kind is Branches else {})
         for name, value in ({"source_id": source_id} | _DEFAULTS[kind] | columns).items():
             if value is not None:
-                array = np.asarray(value, dtype=_TYPES.get(name, float))
-                arrays[name] = np.broadcast_to(array, (count, *shapes.get(name, ())))
+                array = np.asarray(value, dtype=type_of(name))
+                arrays[name] = np.broadcast_to(array, (count, *shape_of(kind, name)))
         table = kind(**arrays)
         self._parts[kind].append(table if only is None else table.take(only))
         if isinstance(table, Buses):
@@ -63,7 +66,10 @@ class Assembly:
     def add_buses(self, source_id: Sequence[Any] | Any, like: Buses, **columns: Any) -> Numbers:
         """Buses that the file does not have, each with the data of another. Gives their numbers."""
         number = self._next_number + np.arange(len(source_id))
-        copied = {name: getattr(like, name) for name in ("area", "zone", "base_kv", "vm", "va_deg", "country", "line")}
+        copied = {
+            name: getattr(like, name)
+            for name in ("area", "zone", "base_kv", "vm", "va_deg", "country", "line")
+        }
         self.add(Buses, source_id, number=number, **{"added": True} | copied | columns)
         return number
 
@@ -102,7 +108,7 @@ class Assembly:
         )
 
     def add_loads(self, source_id: Any, bus: Any, parts: Any, **columns: Any) -> None:
-        """`parts` are MVA at 1 p.u., as constant power, constant current and constant admittance."""
+        """`parts` are MVA at 1 p.u.: constant power, constant current and constant admittance."""
         for position, power in enumerate(parts):
             fractions = np.zeros((2, 2))
             fractions[:, position - 1] = position > 0

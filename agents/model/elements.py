@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from common.arrays import Complexes, Flags, Floats, Numbers
+from common.arrays import Complexes, Flags, Floats, Indices, Numbers
 
 
 class BusType(IntEnum):
@@ -47,7 +47,7 @@ class Elements:
         values: NDArray[Any] | None = getattr(self, name)
         return np.repeat([self.UNUSED[name]], len(self), axis=0) if values is None else values
 
-    def take(self, rows: Numbers | Flags) -> Self:
+    def take(self, rows: Numbers | Indices | Flags) -> Self:
         """Some of the elements."""
         columns = {name: each[rows] for name, each in vars(self).items() if each is not None}
         return type(self)(**columns)
@@ -162,6 +162,9 @@ class Generators(Elements):
     #: leaves the grid at an X-node is such an end too.
     dc_export_mw: Floats | None = None
     fixed_q: Flags | None = None  #: it keeps `q_mvar`, also beside units that hold a voltage
+    #: Its reactive limits are those at 1 p.u., and go with this power of its bus's voltage.
+    q_limit_exponent: Floats | None = None
+    fixed_p: Flags | None = None  #: its file keeps it out of balancing
     name: Texts | None = None
 
     UNUSED: ClassVar[dict[str, Any]] = {
@@ -169,6 +172,8 @@ class Generators(Elements):
         "q_key": np.nan,
         "dc_export_mw": np.nan,
         "fixed_q": False,
+        "q_limit_exponent": 0.0,
+        "fixed_p": False,
         "name": _NO_TEXT,
     }
 
@@ -176,6 +181,11 @@ class Generators(Elements):
     def online(self) -> Flags:
         """Which are switched on."""
         return self.status > 0
+
+    def q_limits(self, vm: Floats, rows: Numbers | slice = slice(None)) -> tuple[Floats, Floats]:
+        """The least and the greatest MVAr of these units, at a voltage for each."""
+        scale = 1 if self.q_limit_exponent is None else np.abs(vm) ** self.q_limit_exponent[rows]
+        return self.q_min[rows] * scale, self.q_max[rows] * scale
 
     @property
     def is_converter(self) -> Flags:

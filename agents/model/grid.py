@@ -48,6 +48,7 @@ class GridModel:
     has_own_names: bool = False
     #: An island without a reference bus may take its largest unit for that. Else it goes dark.
     may_choose_reference: bool = False
+    has_voltages: bool = True  #: its file stores some, so that a solve can start from them
 
     def place(self, elements: Elements, row: int) -> str:
         """Where a row (from 0) of one of its tables stands, as the opening of a message."""

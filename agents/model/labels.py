@@ -1,6 +1,6 @@
 """Elements as messages name them: by the user's own names, and with their kV."""
 
-from agents.model.elements import Branches, Elements, Generators
+from agents.model.elements import Elements
 from agents.model.grid import GridModel
 
 #: A longer id is a machine's, such as a UUID, and a name goes before it.
@@ -27,12 +27,6 @@ def bus_label(model: GridModel, row: int) -> str:
     if not model.has_own_names:
         return str(model.buses.number[row])
     return label(model.buses, row, model.buses.base_kv[row])
-
-
-def element_label(model: GridModel, elements: Generators | Branches, row: int) -> str:
-    """Of a model with its own names. A tie's end in another region has no kV."""
-    rows = model.rows_of(elements.bus[row].reshape(-1))
-    return label(elements, row, *model.buses.base_kv[rows[rows >= 0]])
 
 
 def cited(elements: Elements, row: int) -> str:

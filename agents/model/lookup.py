@@ -23,18 +23,30 @@ def _index(texts: Iterable[Any]) -> dict[str, list[int]]:
 
 
 class NameIndex:
-    """A source id goes before a number, and that before a name. `numbers` are per element."""
+    """A number goes before a source id, and that before a name. `numbers` are per element."""
 
     def __init__(self, elements: Elements, numbers: Numbers) -> None:
         self._elements, self._numbers = elements, numbers
 
     @cached_property
-    def _indexes(self) -> list[dict[str, list[int]]]:
-        names = getattr(self._elements, "name", None)
-        columns = self._elements.source_id, self._numbers, () if names is None else names
-        return [_index(column) for column in columns]
+    def _by_number(self) -> dict[int, int]:
+        return dict(zip(self._numbers.tolist(), range(len(self._numbers)), strict=True))
 
-    def rows(self, text: str) -> list[int]:
+    @cached_property
+    def _by_text(self) -> list[dict[str, list[int]]]:
+        names = getattr(self._elements, "name", None)
+        return [_index(self._elements.source_id), _index(() if names is None else names)]
+
+    def rows(self, given: int | str) -> list[int]:
         """All that it may mean."""
-        key = _key(text)
-        return next((index[key] for index in self._indexes if key and key in index), [])
+        key = _key(given) if isinstance(given, str) else ""
+        number = (
+            given
+            if isinstance(given, int)
+            else int(key)
+            if key.isdecimal() and len(key) < 20
+            else -1
+        )
+        if number in self._by_number:
+            return [self._by_number[number]]
+        return next((index[key] for index in self._by_text if key in index), []) if key else []

@@ -62,12 +62,28 @@ def best_references(model: GridModel) -> tuple[Flags, Numbers]:
     # Neither a compensator nor the X-node's stand-in for a neighbour can feed an island.
     able = online & ~units.column("fixed_q") & ((units.p_max != 0) | (units.p_mw != 0))
     able &= (resolved.buses.column("x_node")[at] == "") & model.may_choose_reference
+    # One that has been parted from all that it could feed is at rest.
+    users = [
+        resolved.loads.bus,
+        units.bus[online & units.is_converter],
+        model.buses.number[model.buses.column("x_node") != ""],
+    ]
+    able &= np.isin(island[at], island[model.rows_of(np.concatenate(users))])
     size = np.where(units.p_max < 9999, units.p_max, np.abs(units.p_mw))  # or it is a placeholder
     order = np.lexsort((-np.arange(len(at)), size, ~units.is_converter))
     order = order[able[order]]
     best = np.full(len(island), -1)
     best[island[at[order]]] = at[order]
     return anchored[island], best[island]
+
+
+def with_some_reference(model: GridModel) -> GridModel:
+    """For a slack region whose file names none: that of its largest island, if it can have one."""
+    anchored, best = best_references(model)
+    if anchored.any() or (best < 0).all():
+        return model
+    others = model.buses.number[best != np.bincount(best[best >= 0]).argmax()]
+    return with_islands_settled(model, fed=others)
 
 
 def with_islands_settled(

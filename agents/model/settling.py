@@ -5,21 +5,23 @@ with a remark on each.
 """
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from agents.model.checks import check_model
-from agents.model.elements import NO_BUS, BusType
+from agents.model.elements import NO_BUS, BusType, Shunts
 from agents.model.grid import GridModel
 from agents.model.labels import cited
 from agents.model.regulators import with_regulators_settled
 from common.arrays import Flags, Indices, Numbers
+from common.limits import TINY_REACTANCE
 from common.sparse import connected_groups
 
-#: In p.u., for a branch without impedance that cannot join its buses. Less would drown in rounding.
-TINY_REACTANCE = 1e-7
 #: Set points that differ by less, in p.u., are one number that was rounded in two ways.
 SAME_SET_POINT = 1e-6
+#: In branches, from a bus that has a stored voltage.
+_FURTHEST_GUESS = 5
 
 
 def settled(model: GridModel) -> GridModel:
@@ -30,7 +32,50 @@ def settled(model: GridModel) -> GridModel:
     """
     model = _with_types(replace(model, buses=replace(model.buses, joined_to=None)))
     check_model(model)
-    return with_regulators_settled(_with_one_target_each(_with_buses_joined(model)))
+    model = _without_cancelling_loads(_with_start_values(_with_buses_joined(model)))
+    return with_regulators_settled(_with_one_target_each(model))
+
+
+def _with_start_values(model: GridModel) -> GridModel:
+    """A bus without a stored voltage takes its neighbour's angle. If most lack one, none has."""
+    buses, branches = model.buses, model.branches
+    stored = (buses.vm > 0) & (buses.vm < np.inf)
+    if stored.all() and np.isfinite(buses.va_deg).all():
+        return model
+    va_deg, ends = buses.va_deg.copy(), model.rows_of(branches.bus[branches.closed])
+    shift = branches.parameters[branches.closed, 4]
+    (near, far), turn = np.vstack([ends, ends[:, ::-1]]).T, np.concatenate([-shift, shift])
+    has_voltages = model.has_voltages and 2 * (stored & buses.counted).sum() >= buses.counted.sum()
+    for _ in range(_FURTHEST_GUESS * has_voltages):
+        follows = np.isfinite(va_deg[near]) & ~np.isfinite(va_deg[far])
+        va_deg[far[follows]] = va_deg[near[follows]] + turn[follows]
+    va_deg[~np.isfinite(va_deg)] = 0
+    buses = replace(buses, vm=np.where(stored, buses.vm, 1.0), va_deg=va_deg)
+    return replace(model, buses=buses, has_voltages=bool(has_voltages))
+
+
+def _without_cancelling_loads(model: GridModel) -> GridModel:
+    """The solver has each part as a fraction of its node's load, which must then not be zero.
+
+    So there the constant admittance becomes a shunt, and a constant current gets a trace of load.
+    """
+    for part, column in product((1, 0), (0, 1)):
+        if (loads := model.loads).voltage_parts is None:
+            break
+        powers = np.array([loads.p_mw, loads.q_mvar])
+        dependent = powers[column] * loads.voltage_parts[:, column, part]
+        cancels = np.zeros(len(loads), dtype=bool)
+        for node in map(model.rows_of, (loads.bus, model.standing_for(loads.bus))):
+            total, of_part = (np.bincount(node, each)[node] for each in (powers[column], dependent))
+            cancels |= (np.abs(total) < 1e-9 * np.abs(of_part)) & (dependent != 0)
+        if part == 1 and cancels.any():  # a reader gives each part a row of its own
+            moved = loads.take(cancels)
+            g_mw, b_mvar = np.outer([(1, 0), (0, -1)][column], dependent[cancels])
+            shunts = Shunts.joined([model.shunts, Shunts(moved.source_id, moved.bus, g_mw, b_mvar)])
+            model = replace(model, shunts=replace(shunts, rest=None))
+        powers[column, cancels] *= 0 if part == 1 else 1 + 1e-8
+        model = replace(model, loads=replace(loads, p_mw=powers[0], q_mvar=powers[1]))
+    return model
 
 
 def _with_types(model: GridModel) -> GridModel:
@@ -54,7 +99,8 @@ def _with_buses_joined(model: GridModel) -> GridModel:
     parameters[ideal, 1] = TINY_REACTANCE
     group = connected_groups(len(buses), ends[jumpers & ~ideal])
     # A reference bus stands for its group, or else one with units, or else one that the file has.
-    order = np.lexsort((buses.column("added"), -buses.type, group))
+    # An X-node never does, as it may go to a neighbour.
+    order = np.lexsort((buses.column("added"), -buses.type, buses.column("x_node") != "", group))
     leader = order[group[order].searchsorted(group)]
     joined_to = np.where(leader == np.arange(len(buses)), NO_BUS, buses.number[leader])
     text = f"transformers without impedance get a reactance of {TINY_REACTANCE:g} p.u."

@@ -9,7 +9,8 @@ from common.arrays import Complexes, Numbers
 
 #: Files round a voltage by up to this, in p.u., and solvers stop at that mismatch, in MVA.
 _ROUNDING, _TOLERANCE_MVA = 2e-5, 0.5
-#: Of the buses with a load, this fraction must be in balance. Real solved files have a few odd ones.
+#: Of the buses with a load, this fraction must be in balance. Real solved files have a few odd
+#: ones.
 _MOST = 0.9
 
 
@@ -41,7 +42,9 @@ class StoredState:
         """Whether the rest of the grid is in balance. A flat state is, wherever nothing flows."""
         model = self._model
         telling = np.isin(model.buses.number, model.loads.bus) & (model.buses.type == BusType.PQ)
-        if not (telling := telling & ~np.isin(model.buses.number, self._filed.standing_for(bus))).any():
+        if not (
+            telling := telling & ~np.isin(model.buses.number, self._filed.standing_for(bus))
+        ).any():
             telling = model.buses.live & ~np.isin(model.buses.number, self._filed.standing_for(bus))
         is_flat = np.ptp(model.buses.va_deg) == 0
         return bool(telling.any() and not is_flat and self._is_balanced[telling].mean() >= _MOST)

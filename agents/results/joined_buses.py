@@ -1,13 +1,15 @@
-"""Results for what the equations leave out: joined buses, and the jumpers between them."""
+"""Results for what a region's equations leave out: joined buses, jumpers, and others' X-nodes."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from agents.equations.schedule import Schedule
-from agents.model import NO_BUS, BusType, GridModel
+from agents.equations.network import Network
+from agents.equations.schedule import Schedule, polar
+from agents.model import NO_BUS, BusType
 from agents.results.region_result import BusResults, FlowResults, RegionResult
-from common.arrays import Complexes, Flags, Floats, Numbers
+from common.arrays import Complexes, Flags, Floats, Indices
 
 
 def loads_as_filed(schedule: Schedule, at_nodes: Floats) -> Floats:
@@ -18,6 +20,34 @@ def loads_as_filed(schedule: Schedule, at_nodes: Floats) -> Floats:
     planned = schedule.power[node_of, :2]
     factors = np.divide(at_nodes[node_of], planned, out=np.ones_like(planned), where=planned != 0)
     return schedule.load * factors
+
+
+def standing_nodes(network: Network) -> Indices:
+    """Per core bus, the node whose voltage it has, or −1 if it is isolated."""
+    region, nodes = network.region, np.arange(network.core, dtype=np.int32)[network.node_of]
+    nodes = np.where(network.live[nodes], nodes, -1)
+    if region.half_line_rows is not None:
+        rows, ends = (
+            region.half_line_rows[network.tie_rows],
+            network.ends[len(network.branch_rows) :],
+        )
+        at_x_node = region.tie_branches.column("at_x_node")[network.tie_rows][rows >= 0]
+        x_bus = region.model.branches.bus[rows[rows >= 0]][at_x_node]
+        nodes[region.model.rows_of(x_bus)] = ends[rows >= 0][at_x_node]
+    return nodes
+
+
+def with_x_nodes_given_up(result: RegionResult, network: Network, state: Floats) -> RegionResult:
+    """Give each X-node that a neighbour keeps the voltage of its copy."""
+    if network.region.half_line_rows is None:
+        return result
+    nodes, bus = standing_nodes(network), result.bus
+    (vm, va_deg), is_copy = polar(state[nodes]), nodes >= network.core
+    solved: dict[str, Any] = {"type": BusType.PQ, "vm": vm, "va_deg": va_deg}
+    changes = {
+        name: np.where(is_copy, values, getattr(bus, name)) for name, values in solved.items()
+    }
+    return replace(result, bus=replace(bus, **changes))
 
 
 def with_joined_buses(result: RegionResult) -> RegionResult:
@@ -64,7 +94,7 @@ def _with_jumpers(result: RegionResult, is_joined: Flags) -> FlowResults:
         (bus.p_mw + 1j * bus.q_mvar)
         - model.summed_at(shunts.bus, shunts.g_mw - 1j * shunts.b_mvar) * bus.vm**2
         - model.summed_at(branches.bus, flows)
-        - model.summed_at(np.where(starts_here, result.tie.from_bus, result.tie.to_bus), into_ties)
+        - model.summed_at(region.filed_near_bus, into_ties)
     )
     places = ends.ravel(), np.repeat(np.arange(len(rows)), 2)
     incidence = csr_array((np.tile([1.0, -1.0], len(rows)), places), (len(bus.id), len(rows)))

@@ -8,7 +8,7 @@ import numpy as np
 from agents.equations.generators import beyond
 from agents.equations.network import Network
 from agents.kernels.assessment import check_lines, check_voltages
-from agents.model import Buses
+from agents.model import Branches, Buses, Generators
 from agents.results.region_result import RegionResult
 from common.arrays import Complexes, Flags, Floats, Numbers
 from common.protocol.batch_messages import ScenarioTotals
@@ -44,10 +44,19 @@ class Violation(NamedTuple):
     value: float = 0.0
     limit: float = 0.0
     unit: str = ""
+    source_id: int | str | None = None
+    element: str = ""  #: with its kV, where the grid's file has names of its own
 
     @property
     def place(self) -> str:
         """The element, in words."""
+        if self.element:
+            kind = next(
+                each
+                for each in ("generator", "branch", "tie", "bus")
+                if getattr(self, each) is not None
+            )
+            return f"{kind} {self.element}"
         if self.bus is None:
             line = f"branch {self.branch}" if self.tie is None else f"tie {self.tie}"
             return f"{line} ({self.from_bus}-{self.to_bus})"
@@ -72,7 +81,10 @@ class Violations:
         )
         lower, upper = allowed_voltages(buses)
         self.online = result.online
-        low_q, high_q = beyond(gen.q_mvar, units.q_min, units.q_max)
+        q_min, q_max = units.q_min, units.q_max
+        if units.q_limit_exponent is not None:
+            q_min, q_max = units.q_limits(vm[region.model.rows_of(units.bus)])
+        low_q, high_q = beyond(gen.q_mvar, q_min, q_max)
         low_p, high_p = beyond(gen.p_mw, units.p_min, units.p_max)
         self.branches: Flags = result.branch.loading > 1 + LIMIT_MARGIN
         self.ties: Flags = result.tie.loading > 1 + LIMIT_MARGIN
@@ -83,8 +95,8 @@ class Violations:
             "high_voltage": (buses.live & (vm > upper) & ~(vm < lower), vm, buses.vm_max),
         }
         self.at_generators = {
-            "low_q": (self.online & low_q, gen.q_mvar, units.q_min),
-            "high_q": (self.online & high_q & ~low_q, gen.q_mvar, units.q_max),
+            "low_q": (self.online & low_q, gen.q_mvar, q_min),
+            "high_q": (self.online & high_q & ~low_q, gen.q_mvar, q_max),
             "low_p": (self.online & low_p, gen.p_mw, units.p_min),
             "high_p": (self.online & high_p & ~low_p, gen.p_mw, units.p_max),
         }
@@ -96,31 +108,47 @@ class Violations:
         return flags
 
     def __iter__(self) -> Iterator[Violation]:
-        result, region = self._result, self._result.region
+        result, region, model = self._result, self._result.region, self._result.region.model
         for kind, found in self.at_buses.items():
-            yield from self._rows(kind, *found, bus=result.bus.id)
-        for flags, flow, rate_mva, rows in (
-            (
-                self.branches,
-                result.branch,
-                region.model.branches.rate_mva,
-                {"branch": region.branch_rows},
-            ),
-            (self.ties, result.tie, region.ties.rate_mva, {region.tie_kind: region.ties.row}),
+            yield from self._rows(kind, model.buses, *found, bus=result.bus.id)
+        for flags, flow, table, rows in (
+            (self.branches, result.branch, model.branches, {"branch": region.branch_rows}),
+            (self.ties, result.tie, region.tie_branches, {region.tie_kind: region.ties.row}),
         ):
             ends = {"from_bus": flow.from_bus, "to_bus": flow.to_bus}
-            mva = flow.loading * np.where(flags, rate_mva, 0)
-            yield from self._rows("overload", flags, mva, rate_mva, **rows, **ends)
+            mva = flow.loading * np.where(flags, table.rate_mva, 0)
+            yield from self._rows("overload", table, flags, mva, table.rate_mva, **rows, **ends)
         for kind, found in self.at_generators.items():
-            yield from self._rows(kind, *found, bus=result.gen.bus, generator=region.generator_rows)
+            yield from self._rows(
+                kind, model.generators, *found, bus=result.gen.bus, generator=region.generator_rows
+            )
 
     def _rows(
-        self, kind: str, flags: Flags, value: Floats, limit: Floats, **names: Numbers
+        self,
+        kind: str,
+        table: Buses | Branches | Generators,
+        flags: Flags,
+        value: Floats,
+        limit: Floats,
+        **names: Numbers,
     ) -> Iterator[Violation]:
-        columns: dict[str, Any] = {**names, "value": value, "limit": limit}
-        for row in zip(*(column[flags].tolist() for column in columns.values()), strict=True):
-            cells = dict(zip(columns, row, strict=True))
-            yield Violation(self._result.region.name, kind, unit=UNITS[kind], **cells)
+        region = self._result.region
+        columns: dict[str, Any] = {
+            **names,
+            "value": value,
+            "limit": limit,
+            "source_id": table.source_id,
+        }
+        values = zip(*(column[flags].tolist() for column in columns.values()), strict=True)
+        for row, cells in zip(flags.nonzero()[0].tolist(), values, strict=True):
+            element = region.label(table, row) if region.model.has_own_names else ""
+            yield Violation(
+                region.name,
+                kind,
+                unit=UNITS[kind],
+                element=element,
+                **dict(zip(columns, cells, strict=True)),
+            )
 
 
 def worst(violations: Iterable[Violation], count: int | None = None) -> list[Violation]:
@@ -143,7 +171,7 @@ class ScenarioLimits:
 
     def __init__(self, network: Network) -> None:
         self._network, region = network, network.region
-        self._buses = network.live.nonzero()[0].astype(np.int32)
+        self._buses = region.model.buses.counted.nonzero()[0].astype(np.int32)
         self._vm_limits = np.column_stack(allowed_voltages(region.model.buses))[self._buses]
         rate_mva = network.per_line(region.model.branches.rate_mva, region.ties.rate_mva)
         self._per_rating = np.divide(
@@ -156,7 +184,7 @@ class ScenarioLimits:
     def check(self, state: Floats, two_ports: Complexes) -> tuple[ScenarioTotals, Findings]:
         """The totals for the coordinator, and the details behind them."""
         network = self._network
-        vm_min, vm_max, buses = check_voltages(state, self._buses, self._vm_limits)
+        vm_min, vm_max, buses = check_voltages(state[network.node_of], self._buses, self._vm_limits)
         loss, loading, lines = check_lines(
             state, network.ends, two_ports, self._per_rating, 1 + LIMIT_MARGIN
         )

@@ -11,6 +11,7 @@ from agents.model.settling import SAME_SET_POINT
 from agents.region import Region
 from agents.results.limits import UNITS, Violations, worst
 from agents.results.region_result import RegionResult
+from agents.results.remarks import remarks_of, sentences
 from common.errors import NotConvergedError
 from common.protocol.messages import Notes
 from common.wording import listed
@@ -48,7 +49,7 @@ class RegionNotes:
 
     def __init__(self, result: RegionResult) -> None:
         self.result, self._model = result, result.region.model.resolved
-        self.violations = Violations(result)
+        self.violations, self.remarks = Violations(result), remarks_of(result.region.model)
         self.at = self._model.rows_of(self._model.generators.bus)  #: per generator: its bus's row
         self._online = self.violations.online
         self._references = (result.bus.type == BusType.REFERENCE).nonzero()[0]
@@ -57,12 +58,16 @@ class RegionNotes:
         self.references: list[tuple[int, float, float]] = [
             (int(result.bus.id[row]), *self._output_at(row)) for row in self._references
         ]
+        self.reference_labels = [bus_label(self._model, row) for row in self._references]
         self.reference_violations = list(self._reference_violations()) if result.converged else []
         self.set_point_conflicts = list(self._set_point_conflicts())
         self.joined_references = [*self._joined_references(), *self._demoted_references()]
 
     def warnings(self) -> list[str]:
         """The first few of each kind."""
+        return [*sentences(self.remarks), *self._on_solution()]
+
+    def _on_solution(self) -> list[str]:
         kinds = self.reference_violations, self.joined_references, self.set_point_conflicts
         return [text for kind in (*kinds, list(self._locked())) for text in self._few(kind)]
 
@@ -70,7 +75,10 @@ class RegionNotes:
         """For a coordinator from which the region has no secrets."""
         violations = worst(self.violations, WORST) if self.result.converged else []
         references = np.array(self.references).reshape(-1, 3)
-        return Notes(references, json.dumps(self.warnings()), json.dumps(violations))
+        labels = self.reference_labels * self._model.has_own_names
+        return Notes(
+            references, *map(json.dumps, (self._on_solution(), violations, self.remarks, labels))
+        )
 
     def _few(self, warnings: Sequence[str]) -> list[str]:
         few = list(warnings[:_NAMED])

@@ -89,6 +89,15 @@ class RegionResult:
         return 0.0 if over_links is None else float(np.nansum(over_links[self.online])) + 0.0
 
     @property
+    def outside_mw(self) -> float:
+        """The part of that which leaves the grid at unpaired X-nodes."""
+        model, units = self.region.model, self.region.model.generators
+        if model.buses.x_node is None:
+            return 0.0
+        at_x_node = self.online & (model.buses.x_node[model.rows_of(units.bus)] != "")
+        return float(np.nansum(units.column("dc_export_mw")[at_x_node])) + 0.0
+
+    @property
     def balancing_mw(self) -> float:
         """By how much its generation has risen from the plan, or its load fallen."""
         changes = (self.gen.p_mw - self.region.model.generators.p_mw)[self.online]

@@ -12,9 +12,14 @@ _FEW_BUSES = 3
 
 def exposure_warning(region: Region) -> str | None:
     """A warning for the region's own operator. Its absence promises nothing."""
-    model, ties = region.model, region.ties
-    live = model.buses.number[model.buses.live]
-    boundary = int(np.isin(live, ties.near_bus[ties.closed]).sum())
+    model, ties = region.model.resolved, region.ties
+    live, near = model.buses.number[model.buses.live], ties.near_bus[ties.closed]
+    if region.has_open_ends:  # one end of each half-line will be a boundary bus
+        x_buses = model.buses.number[model.buses.column("x_node") != ""]
+        lines = model.branches.bus[model.branches.closed]
+        near = np.append(near, lines[np.isin(lines[:, ::-1], x_buses)])
+        live = np.setdiff1d(live, x_buses)
+    boundary = int(np.isin(live, region.model.standing_for(near)).sum())
     interior, ends = len(live) - boundary, model.branches.bus[model.branches.closed]
     # Parallel branches act as one, so they are one unknown.
     corridors = len(np.unique(np.sort(ends[np.isin(ends, live).all(axis=1)], axis=1), axis=0))

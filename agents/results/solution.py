@@ -12,7 +12,7 @@ from agents.equations.schedule import P, polar
 from agents.equations.terms.balance import Standing
 from agents.kernels.assessment import line_flows
 from agents.region import Region
-from agents.results.joined_buses import loads_as_filed, with_joined_buses
+from agents.results.joined_buses import loads_as_filed, with_joined_buses, with_x_nodes_given_up
 from agents.results.region_result import BusResults, FlowResults, GenResults, RegionResult
 from agents.state import RegionState
 from common.arrays import Floats, Numbers
@@ -79,7 +79,7 @@ class Solution:
             standing=terms.balance.standing(state) if terms.balance else Standing(),
             locked_buses=buses.number[sorted(set(locked.tolist()))],
         )
-        return with_joined_buses(result)
+        return with_joined_buses(with_x_nodes_given_up(result, network, state))
 
 
 def _flow_results(ends: Numbers, rate_mva: Floats, rows: Numbers, flows: Floats) -> FlowResults:

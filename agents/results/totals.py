@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from agents.formats.matpower.split_fields import dc_lines_left_out
-from agents.model import BusType
+from agents.model import HELD_AS_STORED, BusType
 from agents.results.notes import RegionNotes
 from common.arrays import Floats
 from common.protocol.messages import PHASES, Digest
@@ -24,7 +24,8 @@ def totals(
     model, branch, tie = result.region.model, result.branch, result.tie
     ours, vm = result.region.ties.starts_here, result.bus.vm[model.buses.counted]
     rows = notes.at[violations.online]
-    turned = (model.buses.type[rows] != BusType.PQ) & (result.bus.type[rows] == BusType.PQ)
+    turned = (model.resolved.buses.type[rows] != BusType.PQ) & (result.bus.type[rows] == BusType.PQ)
+    held = sum(each.total for each in notes.remarks if each.text == HELD_AS_STORED)
     return Digest(
         buses=len(vm),
         dimension=dimension,
@@ -48,10 +49,13 @@ def totals(
         joined_references=len(notes.joined_references),
         set_point_conflicts=len(notes.set_point_conflicts),
         locked_buses=len(result.locked_buses),
+        held_controls=held,
+        remarks=sum(each.total for each in notes.remarks) - held,
         scheduled=not math.isnan(result.standing.schedule_mw),
         schedule_mw=0.0 if math.isnan(result.standing.schedule_mw) else result.standing.schedule_mw,
         interchange_mw=result.interchange_mw,
         dc_export_mw=result.dc_export_mw,
+        outside_mw=result.outside_mw,
         balancing_mw=result.balancing_mw,
         shortfall_mw=result.standing.shortfall_mw,
         lacking_mw=result.standing.lacking_mw,

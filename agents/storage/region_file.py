@@ -2,6 +2,8 @@
 
 import json
 import math
+from collections.abc import Iterator, Sequence, Sized
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,9 +14,16 @@ from agents.formats.matpower.added_fields import own_fields
 from agents.formats.matpower.case import Case
 from agents.formats.matpower.checks import check_case
 from agents.formats.matpower.conversion import branch_table, branches_of, model_of
-from agents.model import Extra
+from agents.model import Branches, Extra
+from agents.model.checks import check_model
 from agents.model.regulators import with_regulators_settled
 from agents.region import Origin, Region
+from agents.storage.model_arrays import (
+    model_from_arrays,
+    model_to_arrays,
+    table_from_arrays,
+    table_to_arrays,
+)
 from common.arrays import Floats, Numbers
 from common.errors import InputError
 from common.files.boundary_file import boundary_from_arrays, boundary_to_arrays
@@ -30,19 +39,20 @@ from common.files.named_arrays import (
 from common.files.storage import FileFormat, read_hdf5, write_hdf5
 from common.protocol.boundary import Boundary
 
-REGION_FORMAT = FileFormat("region", 2)
+REGION_FORMAT = FileFormat("region", 3)
 
 
 def write_region(region: Region, path: Path) -> None:
     """Write a region file, atomically."""
-    version = 2 if needs_version_2(region) else 1
-    write_hdf5(path, replace(REGION_FORMAT, version=version), region_to_arrays(region))
+    write_hdf5(path, replace(REGION_FORMAT, version=version_for(region)), region_to_arrays(region))
 
 
-def needs_version_2(region: Region) -> bool:
-    """Whether a reader of version 1 would solve another grid. If not, a file keeps that number."""
+def version_for(region: Region) -> int:
+    """The first whose readers would solve the same grid. A file keeps that number."""
+    if not region.fits_matpower:
+        return 3
     regulates = region.origin is not None and len(region.origin.shared_regulators) > 0
-    return regulates or bool(own_fields(region.model)) or not math.isnan(region.export_mw)
+    return 1 + (regulates or bool(own_fields(region.model)) or not math.isnan(region.export_mw))
 
 
 def read_region(path: Path) -> Region:
@@ -61,22 +71,30 @@ def region_from_bytes(data: bytes) -> Region:
 
 
 def region_to_arrays(region: Region) -> dict[str, Any]:
-    """The datasets that hold a region."""
-    case = region.case
+    """The datasets that hold a region: as MATPOWER's tables if it fits those, or else as it is."""
+    model, origin = region.model, vars(region.origin).copy() if region.origin else {}
+    origin.pop("ties", None)
+    if region.fits_matpower:
+        case = region.case
+        extras, tables = case.extras, {"bus": case.bus, "gen": case.gen, "branch": case.branch}
+        arrays = in_group("case", tables | {"base_mva": float(case.base_mva)}) | in_group(
+            "lines", case.lines
+        )
+        if region.origin:
+            origin["tie_branch"] = branch_table(region.origin.ties)
+    else:
+        extras, arrays = model.extras, in_group("model", model_to_arrays(model))
+        if region.origin or region.joined_ties is not None:
+            arrays |= in_group("tie_branches", table_to_arrays(region.tie_branches))
+        if region.half_line_rows is not None:
+            arrays["half_line_rows"] = region.half_line_rows
     matrices: list[Floats] = []
-    fields = _describe(case.extras, matrices)
-    origin = vars(region.origin).copy() if region.origin else {}
-    if origin:
-        origin["tie_branch"] = branch_table(origin.pop("ties"), case.source)
+    fields = _describe(extras, matrices)
     return {
         "export_mw": region.export_mw,
-        "case/base_mva": float(case.base_mva),
-        "case/bus": case.bus,
-        "case/gen": case.gen,
-        "case/branch": case.branch,
-        "case/description": pack_text(json.dumps({"source": case.source, "fields": fields})),
+        **arrays,
+        "case/description": pack_text(json.dumps({"source": model.source, "fields": fields})),
         "case/field_values": np.concatenate([np.empty(0), *(m.ravel() for m in matrices)]),
-        **in_group("lines", case.lines),
         **in_group("ties", boundary_to_arrays(region.ties)),
         **in_group("origin", origin),
     }
@@ -84,7 +102,6 @@ def region_to_arrays(region: Region) -> dict[str, Any]:
 
 def region_from_arrays(arrays: NamedArrays, *, trusted: bool = False) -> Region:
     """The region in the datasets of `region_to_arrays`. Other programs can edit an HDF5 file."""
-    tables = {name: arrays.floats(f"case/{name}", None, None) for name in ("bus", "gen", "branch")}
     ties = boundary_from_arrays(arrays.group("ties"))
     with damage_reported(arrays.source):
         description = json.loads(arrays.text("case/description"))
@@ -92,47 +109,79 @@ def region_from_arrays(arrays: NamedArrays, *, trusted: bool = False) -> Region:
         extras = _FieldValues(arrays.floats("case/field_values", None)).fill(description["fields"])
     if not isinstance(extras, dict):
         raise damaged(arrays.source, "the case's fields have no names")
+    read = _from_model if "model/base_mva" in arrays else _from_case
+    region = read(arrays, ties, source, extras, trusted)
+    export_mw = float(arrays.floats("export_mw")) if "export_mw" in arrays else math.nan
+    if math.isinf(export_mw):
+        raise damaged(arrays.source, "its export_mw is not finite")
+    _check_ties(region, arrays.source)
+    return replace(region, export_mw=export_mw)
+
+
+@contextmanager
+def _faults_in(source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _from_case(
+    arrays: NamedArrays, ties: Boundary, source: str, extras: dict[str, Extra], trusted: bool
+) -> Region:
+    tables = {name: arrays.floats(f"case/{name}", None, None) for name in ("bus", "gen", "branch")}
     lines = {
         name: arrays.numbers(f"lines/{name}", len(table))
         for name, table in tables.items()
         if f"lines/{name}" in arrays
     }
-    base_mva = float(arrays.floats("case/base_mva"))
+    base_mva, origin = float(arrays.floats("case/base_mva")), None
     case = Case(source, base_mva, tables["bus"], tables["gen"], tables["branch"], extras, lines)
-    origin = _origin(arrays.group("origin"), case, ties)
-    try:
+    if (group := arrays.group("origin")).arrays:
+        tie_branch = group.floats("tie_branch", len(ties), case.branch.shape[1])
+        with np.errstate(invalid="ignore"):  # `_check_ties` refuses a bus that is no number
+            origin = _origin(group, list(tables.values()), branches_of(tie_branch, ties.row))
+    with _faults_in(arrays.source):
         if not trusted:
             check_case(case)
         model = model_of(case, (origin.gen_row, origin.branch_row) if origin else None)
-        if not (origin or trusted):
-            model = with_regulators_settled(model)
-    except InputError as error:
-        raise InputError(f"{arrays.source}: {error}") from None
-    export_mw = float(arrays.floats("export_mw")) if "export_mw" in arrays else math.nan
-    if math.isinf(export_mw):
-        raise damaged(arrays.source, "its export_mw is not finite")
-    region = Region(model, ties, origin, export_mw)
-    _check_ties(region, arrays.source)
+        return Region(model if origin or trusted else with_regulators_settled(model), ties, origin)
+
+
+def _from_model(
+    arrays: NamedArrays, ties: Boundary, source: str, extras: dict[str, Extra], trusted: bool
+) -> Region:
+    model = model_from_arrays(arrays.group("model"), source, extras)
+    region = Region(model, ties)
+    if (group := arrays.group("origin")).arrays or "half_line_rows" in arrays:
+        branches = table_from_arrays(Branches, arrays.group("tie_branches"), len(ties))
+        if group.arrays:
+            tables = model.buses, model.generators, model.branches
+            region = replace(region, origin=_origin(group, tables, branches))
+        else:
+            rows = arrays.numbers("half_line_rows", len(ties))
+            if (rows >= len(model.branches)).any():
+                raise damaged(arrays.source, "a tie stands for a branch that the region lacks")
+            region = replace(region, joined_ties=branches, half_line_rows=rows)
+    if not trusted:
+        with _faults_in(arrays.source):
+            check_model(model)
     return region
 
 
-def _origin(arrays: NamedArrays, case: Case, ties: Boundary) -> Origin | None:
-    if not arrays.arrays:
-        return None
+def _origin(arrays: NamedArrays, tables: Sequence[Sized], ties: Branches) -> Origin:
+    """`tables` are those of the buses, the generators and the branches."""
 
     def optional(name: str, *row: int) -> Numbers:
         return arrays.numbers(name, None, *row) if name in arrays else np.empty((0, *row), np.int64)
 
-    tie_branch = arrays.floats("tie_branch", len(ties), case.branch.shape[1])
-    with np.errstate(invalid="ignore"):  # `_check_ties` refuses a bus that is no number
-        return Origin(
-            arrays.numbers("bus_row", len(case.bus)),
-            arrays.numbers("gen_row", len(case.gen)),
-            arrays.numbers("branch_row", len(case.branch)),
-            branches_of(tie_branch, ties.row),
-            optional("shared_regulators", 2),
-            optional("later_references"),
-        )
+    bus, gen, branch = (
+        arrays.numbers(f"{name}_row", len(table))
+        for name, table in zip(("bus", "gen", "branch"), tables, strict=True)
+    )
+    return Origin(
+        bus, gen, branch, ties, optional("shared_regulators", 2), optional("later_references")
+    )
 
 
 def _check_ties(region: Region, source: str) -> None:
@@ -140,8 +189,10 @@ def _check_ties(region: Region, source: str) -> None:
     if not (ties.region == 0).any(axis=1).all():
         raise damaged(source, f"it has a tie that does not touch {region.name}")
     faults = {"ends at a bus that the region lacks": region.model.rows_of(ties.near_bus) < 0}
-    if region.origin:
-        faults["differs from its branch row"] = (region.origin.ties.bus != ties.bus).any(axis=1)
+    if region.fits_matpower:
+        faults["differs from its branch row"] = (region.tie_branches.bus != ties.bus).any(axis=1)
+    else:
+        faults["differs from its branch row"] = region.model.rows_of(region.filed_near_bus) < 0
     for cause, wrong in faults.items():
         if wrong.any():
             raise damaged(source, f"the {ties.describe(int(wrong.argmax()))} {cause}")

@@ -8,11 +8,11 @@ import numpy as np
 
 from agents.equations.terms.balance import Standing
 from agents.results.region_result import BusResults, FlowResults, GenResults, RegionResult
-from agents.storage.region_file import needs_version_2, region_from_arrays, region_to_arrays
+from agents.storage.region_file import region_from_arrays, region_to_arrays, version_for
 from common.files.named_arrays import NamedArrays, in_group, pack_text
 from common.files.storage import FileFormat, read_hdf5, write_hdf5
 
-RESULT_FORMAT = FileFormat("result", 2)
+RESULT_FORMAT = FileFormat("result", 3)
 
 _WHOLE_COLUMNS = ("id", "type", "bus", "from_bus", "to_bus")
 
@@ -31,8 +31,7 @@ def write_result(result: RegionResult, path: Path) -> None:
         "locked_buses": result.locked_buses,
         **in_group("region", region_to_arrays(result.region)),
     }
-    version = 2 if needs_version_2(result.region) else 1
-    write_hdf5(path, replace(RESULT_FORMAT, version=version), arrays)
+    write_hdf5(path, replace(RESULT_FORMAT, version=version_for(result.region)), arrays)
 
 
 def read_result(path: Path) -> RegionResult:

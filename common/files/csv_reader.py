@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice, product, tee
 from pathlib import Path
@@ -21,6 +21,7 @@ _SEPARATORS = ",;\t| "
 _LINES_ABOVE_HEADER = 100
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE)
 _NAME_AND_NUMBERS = re.compile(r"[^,;\t|]*[,;\t|][-+.\d,;\t| ]*")
+_NUMERAL = re.compile(r"[-+\u2212=\"']*\d[\d\s.,'\u2019]*([eE][-+]?\d{1,2})?\"?")
 _INVISIBLE = "\ufeff\u200b\x1a"  # a stray byte-order mark, a zero-width space, DOS's end of file
 _FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _LARGEST_WHOLE = 2**53
@@ -61,6 +62,18 @@ class Table:
         wrong = (values != np.round(values)) | (np.abs(values) > _LARGEST_WHOLE)
         self.refuse(wrong, column, "is not a whole number of at most 15 digits.")
         return values.astype(np.int64)
+
+    def keys(self, column: str) -> list[int | str | None]:
+        """A column that names things, by whole numbers or by text. None is an empty cell."""
+        cells = self.cells.get(column, [""] * len(self))
+        numerals = [cell if _NUMERAL.fullmatch(cell) else "" for cell in cells]
+        numbers = (
+            replace(self, cells=self.cells | {column: numerals}).whole_numbers(column, 0).tolist()
+        )
+        return [
+            number if numeral else cell or None
+            for cell, numeral, number in zip(cells, numerals, numbers, strict=True)
+        ]
 
     def flags(self, column: str, default: bool) -> Flags:
         """A column of 1 and 0, true and false, or yes and no."""

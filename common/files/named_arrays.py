@@ -73,10 +73,13 @@ class NamedArrays:
         """An array of truth values."""
         return np.asarray(self._take(name, "biu", shape) != 0)
 
-    def texts(self, name: str) -> list[str]:
+    def texts(self, name: str, count: int | None = None) -> list[str]:
         """A list of texts."""
         with damage_reported(self.source):
-            return [item.decode(errors="surrogatepass") for item in self._take(name, "S", (None,))]
+            return [
+                item.decode(errors="surrogatepass")
+                for item in self._take(name, "S", (count,)).tolist()
+            ]
 
     def text(self, name: str) -> str:
         """One text."""

@@ -58,6 +58,18 @@ class Boundary:
         taken: dict[str, Any] = {name: each[ties] for name, each in columns.items()}
         return replace(self, **taken)
 
+    def followed_by(self, other: "Boundary") -> "Boundary":
+        """With further ties, whose regions are matched by name."""
+        names = tuple(dict.fromkeys(self.names + other.names))
+        position = np.array([names.index(name) for name in other.names], dtype=np.int64)
+        added = vars(replace(other, region=position[other.region]))
+        columns: dict[str, Any] = {
+            name: np.concatenate([each, added[name]])
+            for name, each in vars(self).items()
+            if isinstance(each, np.ndarray)
+        }
+        return replace(self, names=names, **columns)
+
     def touching(self, name: str) -> Flags:
         """Which ties have an end in the named region."""
         touches: Flags = np.any(self.region == self.names.index(name), axis=1)

@@ -2,7 +2,7 @@
 
 They take turns. In each round the coordinator sends every agent one request, and each replies:
 
-    open    Hello    → Introduction   names, options and ties
+    open    Hello    → Introduction   names, options and ties; see also `x_nodes`
             Prepare  → Layout         patterns and start values
             Share    → Layout         with balancing, for which the first one tells the islands
     update  Update   → Updated        a scenario, or a user's changes; never in a trial
@@ -30,7 +30,7 @@ from common.arrays import Flags, Floats, Indices, Numbers
 from common.protocol.codec import message
 
 #: Changes whenever a message or its meaning does. It is the first field of the first two messages.
-PROTOCOL_VERSION = 2
+PROTOCOL_VERSION = 3
 
 #: Outside these voltages, in p.u., a solution is not one that a grid could run at.
 LOWEST_VM, HIGHEST_VM = 0.5, 1.5
@@ -90,6 +90,7 @@ class Introduction(NamedTuple):
     closed: Flags
     rate_mva: Floats
     live: Flags  #: per tie: its end in this region is not an isolated bus
+    has_voltages: bool = True  #: its file stores some
 
 
 @message(3)
@@ -294,10 +295,13 @@ class Digest(NamedTuple):
     joined_references: int  #: pieces of the region that have several reference buses
     set_point_conflicts: int  #: buses whose generators differ in their voltage set points
     locked_buses: int  #: kept at a reactive limit, since they never came to rest
+    held_controls: int  #: automatic tap changers, phase shifters and shunts that stay as stored
+    remarks: int  #: other places where the model departs from its file
     scheduled: bool  #: the next field counts
     schedule_mw: float
     interchange_mw: float  #: the net export at the middle of its ties and DC links
     dc_export_mw: float  #: the DC links' part of that
+    outside_mw: float  #: the part of that which leaves the grid, at unpaired X-nodes
     balancing_mw: float  #: the change in its generation, less that in its load
     shortfall_mw: float  #: the schedule less the interchange
     lacking_mw: float  #: how much more room its participants would need for the schedule
@@ -321,6 +325,8 @@ class Notes(NamedTuple):
     references: Annotated[Floats, (3,)]  #: per reference bus: its number, MW and MVAr
     warnings: str  #: a JSON list of sentences
     violations: str  #: a JSON list of the worst few
+    remarks: str  #: a JSON list of the kinds, each with its first few
+    reference_labels: str  #: a JSON list, which is empty unless the file has names of its own
 
 
 @message(13)

@@ -25,7 +25,7 @@ class AuditedAgent(Agent):
         try:
             if self._log is None and self._region is not None:
                 path = self._folder / f"{file_name(self.region.name)}.jsonl"
-                self._log = AuditLog(path, self.region.ties)
+                self._log = AuditLog(path, self.region)
             if self._log is not None:
                 self._log.received(encode([request])[0])
                 self._log.sent(encode([reply])[0])

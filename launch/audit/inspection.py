@@ -19,6 +19,7 @@ Place = tuple[str, int]
 _MAY_BE_EMPTY = ("free", "matrix")
 #: What the checks rest on. Any other field may be absent, as from an earlier release's log.
 _NEEDED = {
+    "HalfLines": {"x_bus", "near_bus"},
     "Introduction": {"names", "region", "bus"},
     "Layout": {"boundary_buses", "copy_regions", "copy_buses", "group", "indptr", "indices"},
 }
@@ -48,7 +49,7 @@ def audit(agent_runs: Sequence[AgentRun], agreed: Sequence[Ends] | None = None) 
     findings = Findings()
     for agent_run in agent_runs:
         ties = agent_run.ties if agreed is None else agreed
-        inspector = _Inspector(agent_run.region, ties, findings.buses)
+        inspector = _Inspector(agent_run, ties, findings.buses)
         for record in agent_run.records:
             tally = (findings.sent if record.sent else findings.received)[record.message]
             tally.count += 1
@@ -75,8 +76,10 @@ def _numbers(value: Any) -> Any:
 class _Inspector:
     """Follows one agent process. What it may send depends on what has passed before."""
 
-    def __init__(self, region: str, ties: Sequence[Ends], named: set[Place]) -> None:
-        self._region, self._named = region, named
+    def __init__(self, run: AgentRun, ties: Sequence[Ends], named: set[Place]) -> None:
+        self._region, self._named = (region := run.region), named
+        self._x_nodes = {name for name, _, _ in run.half_lines}
+        self._at_half_lines = {(region, bus) for _, _, bus in run.half_lines}
         self._ties = [tie for tie in ties if region in tie[::2]]
         self._ends = {end for tie in self._ties for end in (tie[:2], tie[2:])}
         self._names = [region]
@@ -84,6 +87,8 @@ class _Inspector:
         self._islands: set[int] | None = None  # with balancing, those of its ties
         self._private_nodes = 0
         self._counts = {"ties": len(self._ties), "phases": len(PHASES), "rounds": 0}
+        self._counts["x_nodes"] = len(self._x_nodes)
+        self._most_half_lines = len(run.half_lines) - len(self._x_nodes)
 
     def faults(self, record: Record) -> Iterator[str]:
         """All that is wrong with the next record."""
@@ -91,6 +96,8 @@ class _Inspector:
         if not record.sent:
             if name == "Welcome":
                 self._sessions.append(fields.get("session"))
+            if name == "Join":
+                self._take_ties(fields)
             if name == "Share" and (islands := _numbers(fields.get("island"))) is not None:
                 self._islands = set(islands.ravel().tolist())
             self._counts["rounds"] += name not in ("Welcome", "Wait", "Hello", "Finish", "Stop")
@@ -105,7 +112,20 @@ class _Inspector:
         else:
             yield from self._contents(name, fields)
 
+    def _take_ties(self, join: dict[str, Any]) -> None:
+        """Those at X-nodes are made in the run. Their ends here must be those of half-lines."""
+        try:
+            names = json.loads(join["names"])
+            pairs = zip(join["region"], join["bus"], strict=True)
+            ends = {(names[region[k]], bus[k]) for region, bus in pairs for k in (0, 1)}
+        except (ValueError, TypeError, LookupError, RecursionError):
+            return
+        self._ends |= {end for end in ends if end[0] != self._region or end in self._at_half_lines}
+        self._counts["ties"] = len(self._ties) + len(join["bus"])
+
     def _contents(self, name: str, fields: dict[str, Any]) -> Iterator[str]:
+        if name == "HalfLines":
+            self._counts["half_lines"] = min(_count(fields["near_bus"]), self._most_half_lines)
         if name == "Layout":
             self._take_counts(fields)
         faults = [
@@ -114,6 +134,9 @@ class _Inspector:
             if key in fields and (fault := self._field_fault(key, rule, fields[key]))
         ]
         yield from faults
+        if not faults and name == "HalfLines":
+            places = [(self._region, bus) for bus in fields["x_bus"] + fields["near_bus"]]
+            yield from self._strangers(name, places, self._at_half_lines)
         if not faults and name == "Introduction":
             yield from self._introduction(fields)
         if not faults and name == "Layout":
@@ -168,6 +191,11 @@ class _Inspector:
                 return False
             self._names = names
             return True
+        if key == "x_nodes":
+            try:
+                return sorted(json.loads(text)) == sorted(self._x_nodes)
+            except (ValueError, TypeError, RecursionError):
+                return False
         if key == "reason":
             return REASONS.fullmatch(text) is not None
         return text in (self._sessions if key == "session" else [self._region])
@@ -177,10 +205,12 @@ class _Inspector:
         pairs = zip(regions, buses, strict=True)
         return [(names.get(region, f"region number {region}"), bus) for region, bus in pairs]
 
-    def _strangers(self, message: str, places: Sequence[Place]) -> Iterator[str]:
+    def _strangers(
+        self, message: str, places: Sequence[Place], ends: set[Place] | None = None
+    ) -> Iterator[str]:
         self._named.update(places)
         for name, bus in dict.fromkeys(places):
-            if (name, bus) not in self._ends:
+            if (name, bus) not in (self._ends if ends is None else ends):
                 yield f"{message} names bus {bus} of {name}, which is not the end of a tie"
 
     def _introduction(self, fields: dict[str, Any]) -> Iterator[str]:

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.region import Region
 from common.errors import InputError, ProtocolError
 from common.files.named_arrays import damaged
 from common.files.storage import write_errors_reported
@@ -26,6 +27,8 @@ _OPENING = json.dumps({"kind": LOG_KIND})[:-1].encode()
 
 #: A tie: from region, from bus, to region, to bus.
 Ends = tuple[str, int, str, int]
+#: A half-line: its X-node's name and bus, and its own end. Each X-node is also listed with itself.
+HalfLine = tuple[str, int, int]
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class AgentRun:
 
     region: str
     ties: list[Ends]
+    half_lines: list[HalfLine] = field(default_factory=list)
     records: list[Record] = field(default_factory=list)
 
 
@@ -56,11 +60,25 @@ def tie_ends(ties: Boundary) -> list[Ends]:
     ]
 
 
+def _half_lines(region: Region) -> list[HalfLine]:
+    """From the region's tables, and not from the message that is to be checked against them."""
+    model = region.model
+    names = model.buses.column("x_node")
+    x_nodes = dict(zip(model.buses.number[names != ""].tolist(), names[names != ""], strict=True))
+    ends = model.branches.bus[np.isin(model.branches.bus, list(x_nodes)).any(axis=1)]
+    found = [(name, bus, bus) for bus, name in x_nodes.items()]
+    for far, near in np.vstack([ends, ends[:, ::-1]]).tolist():
+        if far in x_nodes:
+            standing = int(model.standing_for(np.array([near]))[0])
+            found += [(x_nodes[far], far, each) for each in dict.fromkeys((near, standing))]
+    return found
+
+
 class AuditLog:
     """A `Witness` that adds to a file, so that an agent that restarts keeps its earlier records."""
 
-    def __init__(self, path: Path, ties: Boundary) -> None:
-        self._path = path
+    def __init__(self, path: Path, region: Region) -> None:
+        self._path, ties = path, region.ties
         with write_errors_reported(path):
             if path.exists() and not path.is_file():
                 raise InputError(f"--audit {path} is a folder or a device. Name a file.")
@@ -69,8 +87,11 @@ class AuditLog:
                 path, "ab+", opener=lambda name, flags: os.open(name, flags, 0o600)
             )
             self._continue_earlier_log()
-        opening = {"kind": LOG_KIND, "format_version": LOG_VERSION}
-        self._write({**opening, "region": ties.names[0], "ties": tie_ends(ties)})
+        opening: dict[str, Any] = {"kind": LOG_KIND, "format_version": LOG_VERSION}
+        opening |= {"region": ties.names[0], "ties": tie_ends(ties)}
+        if region.has_open_ends:
+            opening["half_lines"] = _half_lines(region)
+        self._write(opening)
 
     def _continue_earlier_log(self) -> None:
         if not self._file.tell():
@@ -158,9 +179,15 @@ def _agent_run(entry: dict[str, Any], path: Path, line: int) -> AgentRun:
             )
         case {"format_version": int(), "region": str(region), "ties": list(ties)} if all(
             type(tie) is list and list(map(type, tie)) == [str, int, str, int] for tie in ties
-        ):
-            return AgentRun(region, [tuple(tie) for tie in ties])
+        ) and _are_half_lines(lines := entry.get("half_lines", [])):
+            return AgentRun(region, [tuple(tie) for tie in ties], [tuple(each) for each in lines])
     raise damaged(str(path), f"line {line} lacks the version, the region or its ties")
+
+
+def _are_half_lines(lines: Any) -> bool:
+    return type(lines) is list and all(
+        type(each) is list and list(map(type, each)) == [str, int, int] for each in lines
+    )
 
 
 def _record(entry: dict[str, Any], path: Path, line: int) -> Record:

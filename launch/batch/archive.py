@@ -9,6 +9,8 @@ import numpy as np
 
 from agents.equations.network import Network
 from agents.equations.schedule import polar
+from agents.model import Branches, Buses
+from agents.results.joined_buses import standing_nodes
 from agents.results.limits import Findings
 from common.files.storage import atomic_path
 from launch.batch.disk import resumable_writes
@@ -18,7 +20,9 @@ from launch.batch.journal import Journal, Record
 from launch.batch.table import text_cell
 from launch.batch.voltage_file import VoltageFile
 
-_HEADER = b"scenario,violation,bus,branch,tie,from_bus,to_bus,value,limit\n"
+_HEADER = b"scenario,violation,bus,branch,tie,from_bus,to_bus,value,limit"
+#: Follows where the grid's file has names of its own.
+_NAMED = b",source_id,element"
 #: How long a region works on one request to compile.
 _COMPILE_SECONDS = 0.2
 
@@ -50,44 +54,44 @@ class RegionArchive:
 
     def _violations(self, scenario: str, found: Findings) -> Iterator[str]:
         for row, vm in found.voltage_violations:
-            bus, lower, upper = self._bus_cells(row)
+            bus, lower, upper, names = self._bus_cells(row)
             kind, limit = ("low_voltage", lower) if vm < lower else ("high_voltage", upper)
-            yield f"{scenario},{kind},{bus},,,,,{vm:.7f},{limit}\n"
+            yield f"{scenario},{kind},{bus},,,,,{vm:.7f},{limit}{names}\n"
         for line, loading in found.overloads:
-            cells, rate_mva = self._line_cells(line)
-            yield f"{scenario},overload,,{cells},{loading * rate_mva:.5f},{rate_mva}\n"
+            cells, rate_mva, names = self._line_cells(line)
+            yield f"{scenario},overload,,{cells},{loading * rate_mva:.5f},{rate_mva}{names}\n"
 
-    def _cells_of_bus(self, row: int) -> tuple[int, float, float]:
+    def _cells_of_bus(self, row: int) -> tuple[int, float, float, str]:
         buses = self._buses
-        return int(buses.number[row]), float(buses.vm_min[row]), float(buses.vm_max[row])
+        limits = float(buses.vm_min[row]), float(buses.vm_max[row])
+        return int(buses.number[row]), *limits, self._names(buses, row)
 
-    def _cells_of_line(self, line: int) -> tuple[str, float]:
-        """The columns from `branch` to `to_bus`, and the rating."""
-        network, region, branches = (
-            self._network,
-            self._network.region,
-            len(self._network.branch_rows),
-        )
-        if line < branches:
+    def _cells_of_line(self, line: int) -> tuple[str, float, str]:
+        """The columns from `branch` to `to_bus`, the rating, and the names."""
+        network, region = self._network, self._network.region
+        if line < len(network.branch_rows):
             row, table = network.branch_rows[line], region.model.branches
-            number, ends, rate_mva = (
-                f"{region.branch_rows[row]},",
-                table.bus[row],
-                table.rate_mva[row],
-            )
+            number = f"{region.branch_rows[row]},"
         else:
-            ties, tie = region.ties, network.tie_rows[line - branches]
-            number = f",{ties.row[tie]}" if region.tie_kind == "tie" else f"{ties.row[tie]},"
-            ends, rate_mva = ties.bus[tie], ties.rate_mva[tie]
-        return f"{number},{ends[0]},{ends[1]}", float(rate_mva)
+            row, table = network.tie_rows[line - len(network.branch_rows)], region.tie_branches
+            number = ("{}," if region.origin else ",{}").format(region.ties.row[row])
+        ends = table.bus[row]
+        return f"{number},{ends[0]},{ends[1]}", float(table.rate_mva[row]), self._names(table, row)
+
+    def _names(self, elements: Buses | Branches, row: int) -> str:
+        region = self._network.region
+        if not region.model.has_own_names:
+            return ""
+        texts = str(elements.source_id[row]), region.label(elements, row)
+        return "".join(f",{text_cell(text)}" for text in texts)
 
     def _voltage_bytes(self, scenarios: int, findings: Mapping[int, Findings]) -> bytes:
         """Magnitudes and angles within ±180°, both NaN where there is no solution."""
-        core = self._network.core
-        values = np.full((2, scenarios, core), np.nan, "<f8")
+        nodes = standing_nodes(self._network)
+        values = np.full((2, scenarios, len(nodes)), np.nan, "<f8")
         for position, found in findings.items():
-            values[:, position] = polar(found.state[:core])
-        values[:, :, ~self._network.live] = np.nan
+            values[:, position] = polar(found.state.take(nodes, axis=0))
+        values[:, :, nodes < 0] = np.nan
         return values.tobytes()
 
     def _complete(self) -> bool:
@@ -123,7 +127,9 @@ class RegionArchive:
                 temporary = files.enter_context(atomic_path(paths.violations))
                 files.enter_context(resumable_writes(paths.violations))
                 violations, voltages = files.enter_context(temporary.open("wb")), None
-                violations.write(_HEADER)
+                violations.write(
+                    _HEADER + _NAMED * self._network.region.model.has_own_names + b"\n"
+                )
                 if self._voltages:
                     bus = self._buses.number
                     file = VoltageFile(paths.voltages, self._network.region.name, bus, scenarios)

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.lookup import TIE, RegionLookup
 from agents.region import Region
 from common.arrays import Flags
 from common.errors import InputError
 from common.files.csv_reader import Table
 from common.files.names import name_key
 
-REGION, BUS, BRANCH, TIE, GENERATOR = "region", "bus", "branch", "tie", "generator"
+REGION = "region"
 
 
 class Found(NamedTuple):
@@ -22,19 +23,6 @@ class Found(NamedTuple):
     region: int
     kind: str  #: a branch of a case that was split may have become a tie
     row: int  #: from 0 in the region's table; for a tie, its `Boundary.row`
-
-
-def _rows_by_number(region: Region) -> dict[str, dict[int, int]]:
-    """Per kind of thing: from the number that users know one by to its row."""
-    numbers = {
-        BUS: region.model.buses.number,
-        BRANCH: region.branch_rows,
-        GENERATOR: region.generator_rows,
-    }
-    return {
-        kind: dict(zip(each.tolist(), range(len(each)), strict=True))
-        for kind, each in numbers.items()
-    }
 
 
 class Lookup:
@@ -46,28 +34,32 @@ class Lookup:
 
     def __init__(self, regions: Sequence[Region], *, shared: bool) -> None:
         self._regions, self._shared = regions, shared
-        self._rows = cache(lambda index: _rows_by_number(regions[index]))
+        self.of_region = cache(lambda index: RegionLookup(regions[index]))
         self._by_name = {name_key(region.name): index for index, region in enumerate(regions)}
-        self._found: dict[tuple[str, str, int], Found | None] = {}
+        self._found: dict[tuple[str, str, int | str], Found | None] = {}
         self._wordings: list[tuple[str, str]] = []
         self._claims: list[list[int]] = [[] for _ in regions]
 
-    def find(self, table: Table, row: int, region: str, kind: str, number: int) -> Found | None:
+    def find(self, table: Table, row: int, region: str, kind: str, key: int | str) -> Found | None:
         """The thing that a row mentions, if it is here. `region` may be empty."""
-        key = region, kind, number
-        if key not in self._found:
-            self._found[key] = self._look_up(table.place(row), *key)
-        return self._found[key]
+        mention = region, kind, key
+        if mention not in self._found:
+            self._found[mention] = self._look_up(table.place(row), *mention)
+        return self._found[mention]
 
-    def _look_up(self, place: str, region: str, kind: str, number: int) -> Found | None:
+    def _look_up(self, place: str, region: str, kind: str, key: int | str) -> Found | None:
         candidates: Sequence[int] = range(len(self._regions))
         if region:
-            candidates = [self._by_name[key]] if (key := name_key(region)) in self._by_name else []
+            candidates = [self._by_name[own]] if (own := name_key(region)) in self._by_name else []
         named = bool(region) or not self._shared
-        found = [each for index in candidates if (each := self._in(index, kind, number, named))]
+        found = [each for index in candidates for each in self._in(index, kind, key, named)]
         wording = f"region {region!r}"
         if kind != REGION:
-            wording = f"{kind} {number}" + f" in {wording}" * bool(region)
+            wording = f"{kind} {key!r}" + f" in {wording}" * bool(region)
+        if len({each.region for each in found}) < len(found):
+            raise InputError(
+                f"{place}: more than one {wording} is there. Give its number or its id."
+            )
         if self._shared:
             for each in found:
                 self._claims[each.region].append(len(self._wordings))
@@ -79,17 +71,17 @@ class Lookup:
             )
         return found[0] if found else None
 
-    def _in(self, index: int, kind: str, number: int, named: bool) -> Found | None:
+    def _in(self, index: int, kind: str, key: int | str, named: bool) -> list[Found]:
         if kind == REGION:
-            return Found(index, kind, 0)
-        region, rows = self._regions[index], self._rows(index).get(kind, {})
-        if number in rows:
-            return Found(index, kind, rows[number])
-        # Where no region is named, a tie belongs to that of its from end.
-        has_tie = (region.ties.row == number) & (named | region.ties.starts_here)
-        if kind in (TIE, region.tie_kind) and has_tie.any():
-            return Found(index, TIE, number)
-        return None
+            return [Found(index, kind, 0)]
+        region, found = self._regions[index], []
+        for match in self.of_region(index).matches(kind, key):
+            if match.kind != TIE:
+                found.append(Found(index, *match))
+            # Where no region is named, a tie that both ends know so belongs to its from end.
+            elif named or region.ties.starts_here[match.row] or kind not in (TIE, region.tie_kind):
+                found.append(Found(index, TIE, int(region.ties.row[match.row])))
+        return found
 
     @cached_property
     def wordings(self) -> str:
@@ -103,9 +95,7 @@ class Lookup:
         return claimed
 
 
-def numbered_rows(table: Table, column: str) -> list[tuple[int, int]]:
-    """Each row whose cell in a column of whole numbers is filled in, and its number."""
-    if column not in table.cells:
-        return []
-    numbers = table.whole_numbers(column, default=0).tolist()
-    return [(row, numbers[row]) for row, cell in enumerate(table.cells[column]) if cell]
+def keyed_rows(table: Table, column: str) -> list[tuple[int, int | str]]:
+    """Each row whose cell in a column of numbers or names is filled in, and what it has."""
+    keys = table.keys(column) if column in table.cells else ()
+    return [(row, key) for row, key in enumerate(keys) if key is not None]

@@ -15,14 +15,15 @@ import numpy as np
 from agents.batch_agent import ScenarioList
 from agents.change import Change
 from agents.equations.schedule import PD_MW, PG_MW, QD_MVAR
+from agents.lookup import BUS
 from agents.region import Region
 from common.arrays import Flags, Floats, Numbers
 from common.errors import InputError
 from common.files.csv_columns import Columns
 from common.files.csv_reader import Table
 from common.limits import MAX_EXPORT_MW
-from launch.batch.listing import listing
-from launch.batch.lookup import BUS, REGION, Lookup, numbered_rows
+from launch.batch.listing import listing, with_warnings
+from launch.batch.lookup import REGION, Lookup, keyed_rows
 from launch.batch.scenario_file import ScenarioFile
 from launch.batch.spool import RECORD, Records, Spool
 from launch.grids.exports import EXPORT_SPELLINGS
@@ -71,10 +72,9 @@ def read_profile(
     steps_json = json.dumps(names)
     return [
         ScenarioList(
-            listing(region, file.hash, steps_json)._replace(
+            with_warnings(listing(region, file.hash, steps_json), file.warnings)._replace(
                 mentions=lookup.wordings,
                 claimed=lookup.claimed(index),
-                warnings=file.warnings,
                 sets_exports=profile.sets_exports,
             ),
             partial(profile.injections, index),
@@ -157,7 +157,7 @@ class _Profile:
     def _first_slots(self, table: Table) -> tuple[Numbers, Flags]:
         """Per row, the first slot of its bus, its region or all regions, and if it has a bus."""
         owners = table.cells.get(REGION, [""] * len(table))
-        buses = dict(numbered_rows(table, BUS))
+        buses = dict(keyed_rows(table, BUS))
         slots = [0] * len(table)
         for row, owner in enumerate(owners):
             if row in buses:

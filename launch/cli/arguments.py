@@ -8,6 +8,10 @@ from typing import Any
 from common.protocol.options import CHOICES, Options, flag
 from launch.job import DEFAULT_TIMEOUT
 
+FORMATS = (
+    "MATPOWER (.m, .mat), PSS/E (.raw, .rawx), UCTE (.uct), CGMES (.zip or a folder), XIIDM "
+    "(.xiidm) or pandapower (.json)"
+)
 _HELP = {
     "algorithm": "the paper's Algorithm 2, its Algorithm 1, or Newton-Raphson on the merged grid",
     "model": "two variables per bus, or four",
@@ -30,17 +34,31 @@ _HELP = {
 
 
 def add_grid(parser: argparse.ArgumentParser) -> None:
-    """GRID and --regions."""
+    """GRID, and how to read and split it."""
     parser.add_argument(
         "grid",
         metavar="GRID",
         help="a built-in study (mesh-53, mesh-418, mesh-2708, mesh-4662, mesh-10224), a study "
-        "file, a split folder, a MATPOWER file, or the name of a MATPOWER case",
+        "file, a split folder, the name of a MATPOWER case, or a grid file: " + FORMATS,
     )
     parser.add_argument(
         "--regions",
-        help="how to split a case: area, zone, a count, or a CSV with columns bus,region "
-        "(default: by area, and a case with one area to suit the ranks)",
+        help="how to split a whole grid: area (or country), zone, a count, or a CSV with columns "
+        "bus,region (default: by area, and a case with one area to suit the ranks)",
+    )
+    add_reading(parser)
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    """--reference and --boundary."""
+    parser.add_argument(
+        "--reference",
+        metavar="BUS",
+        help="the reference bus, by number, id or name (default: the file's, or else that of the "
+        "largest unit)",
+    )
+    parser.add_argument(
+        "--boundary", type=Path, metavar="FILE", help="the boundary set of a CGMES model"
     )
 
 

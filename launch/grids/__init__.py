@@ -1,7 +1,7 @@
 """From a GRID argument to regions, and from regions back to one case."""
 
 from launch.grids.grid import Grid
-from launch.grids.joining import build_region
+from launch.grids.joining import build_region, joined_regions
 from launch.grids.merge import MergedRows, merge_regions, merged_rows
 from launch.grids.opening import GridChoice, is_whole_grid, open_grid
 from launch.grids.partition import RegionsChoice
@@ -13,6 +13,7 @@ __all__ = [
     "RegionsChoice",
     "build_region",
     "is_whole_grid",
+    "joined_regions",
     "merge_regions",
     "merged_rows",
     "open_grid",

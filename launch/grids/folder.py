@@ -47,7 +47,9 @@ def open_boundary_file(path: Path) -> Grid:
             "docs/trials.md, or name the folder that split wrote."
         )
 
-    return Grid(str(path), boundary, (1,) * len(boundary.names), load)
+    return Grid(
+        str(path), boundary, (1,) * len(boundary.names), load, may_have_x_nodes=not len(boundary)
+    )
 
 
 def check_split_target(folder: Path, overwrite: bool) -> None:

@@ -19,6 +19,7 @@ class Grid:
     load: Callable[[int], Region]  #: opens that region's file and no other
     warnings: tuple[str, ...] = ()  #: on the tables that say what the regions and ties are
     exports_mw: Mapping[int, float] | None = None  #: a schedule, which overrules the regions' own
+    may_have_x_nodes: bool = False  #: the regions may bring ties that `boundary` lacks
 
 
 def size_of(path: Path) -> int:

@@ -14,8 +14,6 @@ from common.errors import InputError
 from common.limits import MAX_BUS_NUMBER
 from launch.grids.joining import renumbered
 
-_NO_ANGLE_LIMITS_DEG = (-360.0, 360.0)
-
 
 @dataclass(frozen=True)
 class MergedRows:
@@ -52,6 +50,9 @@ def merge_regions(regions: Sequence[Region]) -> GridModel:
         ),
         Branches.joined([each.branches for each in models] + ties).take(_order(branch_rows)),
         extras,
+        has_own_names=any(each.has_own_names for each in models),
+        has_voltages=all(each.has_voltages for each in models)
+        and not any(each.joined_ties for each in regions),
     )
 
 
@@ -138,7 +139,8 @@ def _on_common_terms(regions: Sequence[Region]) -> tuple[list[GridModel], list[B
     for region, numbers in zip(regions, new, strict=True):
         ties = region.ties
         keys = zip(ties.row.tolist(), (~ties.starts_here).tolist(), strict=True)
-        end_number.update(zip(keys, numbers[region.model.rows_of(ties.near_bus)], strict=True))
+        near = region.filed_near_bus
+        end_number.update(zip(keys, numbers[region.model.rows_of(near)], strict=True))
     models, branches = [], []
     for area, (region, numbers) in enumerate(zip(regions, new, strict=True), start=1):
         ties, model = region.ties, renumbered(region.model, numbers)
@@ -146,17 +148,8 @@ def _on_common_terms(regions: Sequence[Region]) -> tuple[list[GridModel], list[B
         rebased = model.branches.rebased(ties.base_mva / model.base_mva)
         models.append(replace(model, base_mva=ties.base_mva, buses=buses, branches=rebased))
         ends = [end_number[row, end] for row in ties.row.tolist() for end in (0, 1)]
-        branches.append(
-            Branches(
-                source_id=ties.row,
-                bus=np.array(ends, dtype=np.int64).reshape(-1, 2),
-                status=ties.closed.astype(float),
-                parameters=ties.parameters,
-                end_shunts=np.zeros((len(ties), 2), dtype=complex),
-                ratings_mva=np.pad(ties.rate_mva[:, None], ((0, 0), (0, 2))),
-                angle_limits_deg=np.tile(_NO_ANGLE_LIMITS_DEG, (len(ties), 1)),
-            )
-        )
+        bus = np.array(ends, dtype=np.int64).reshape(-1, 2)
+        branches.append(replace(region.tie_branches, bus=bus))
     return models, branches
 
 

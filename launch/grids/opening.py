@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from agents.formats import grid_from_dict, locate_case, read_grid
+from agents.formats import grid_from_dict, locate_case, read_grid, takes_boundary
 from agents.model.references import with_islands_settled, with_reference_at
+from agents.model.unpaired import with_unpaired_listed
 from common.errors import InputError
 from launch.grids.folder import (
     BATCH_FILE,
@@ -49,19 +50,32 @@ def open_grid(
     *,
     dc_lines: bool = False,
     reference: str | int | None = None,
+    boundary: str | os.PathLike[str] | None = None,
 ) -> Grid:
     """Open a built-in study, a study, a split folder, a boundary file, a case or a dict.
 
     `regions` says how to split a whole grid; the default is by area, or in so many `parts` if there
     is only one.
     """
+    if boundary is not None and not (
+        isinstance(grid, str | os.PathLike) and is_whole_grid(grid) and takes_boundary(Path(grid))
+    ):
+        raise InputError(
+            "--boundary is for a CGMES zip or folder. Leave it out; a study names its own, with "
+            'boundary = "FILE".'
+        )
     if isinstance(grid, Mapping):
         model, name = grid_from_dict(grid, dc_lines=dc_lines), "case"
     elif not isinstance(grid, str | os.PathLike):
         raise InputError(f"A grid is a name, a path or a dict, not a {type(grid).__name__}.")
     elif is_whole_grid(grid):
         path = _locate(os.fspath(grid))
-        model, name = read_grid(path, dc_lines=dc_lines), path.stem
+        model, name = (
+            read_grid(
+                path, dc_lines=dc_lines, boundary=None if boundary is None else Path(boundary)
+            ),
+            path.stem,
+        )
     else:
         if reference is not None:
             raise InputError(
@@ -74,7 +88,7 @@ def open_grid(
         return opened
     if reference is not None:
         model = with_reference_at(model, reference, f"--reference {reference}")
-    model = with_islands_settled(model)
+    model = with_islands_settled(with_unpaired_listed(model))
     return split_grid(model, partition(model, regions, parts), name)
 
 
@@ -122,8 +136,8 @@ def _locate(grid: str) -> Path:
     except InputError:
         if os.path.isdir(grid):  # noqa: PTH112 never raises
             raise InputError(
-                f"{grid} is a folder with neither {BOUNDARY_FILE} nor {_STUDY_FILE}. Name a "
-                "folder that split wrote, a study file or a case file."
+                f"{grid} is a folder with neither {BOUNDARY_FILE} nor {_STUDY_FILE}, and no CGMES "
+                "model. Name a folder that split wrote, a study file or a case file."
             ) from None
         if grid.lower().startswith("mesh") and not path.suffix:
             raise InputError(

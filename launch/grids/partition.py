@@ -187,17 +187,12 @@ def _halve_largest(owner: Numbers, count: int) -> None:
 
 def _by_table(model: GridModel, path: Path) -> Partition:
     table = read_table(path, _TABLE)
-    if model.has_own_names:
-        index = NameIndex(model.buses, model.buses.number)
-        found = [index.rows(cell) for cell in table.texts("bus")]
-        table.refuse(
-            np.array([len(each) > 1 for each in found], dtype=bool),
-            "bus",
-            "is the name of several buses. Give its id.",
-        )
-        rows = np.array([each[0] if each else -1 for each in found], dtype=np.int32)
-    else:
-        rows = model.rows_of(table.whole_numbers("bus"))
+    table.texts("bus")  # refuses an empty cell
+    index = NameIndex(model.buses, model.buses.number)
+    found = [index.rows(key) for key in table.keys("bus") if key is not None]
+    several = np.array([len(each) > 1 for each in found], dtype=bool)
+    table.refuse(several, "bus", "is the name of several buses. Give its number or its id.")
+    rows = np.array([each[0] if each else -1 for each in found], dtype=np.int32)
     table.refuse(rows < 0, "bus", f"is not a bus of {model.source}. Correct or remove the row.")
     labels = table.texts("region")
     names = sorted(set(labels), key=_natural_order)

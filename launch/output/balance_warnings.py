@@ -47,10 +47,12 @@ def sum_warnings(run: Run, names: Sequence[str]) -> Iterator[str]:
     """For DC links that do not add up, and for each island whose regions' exports do not."""
     if not run.outcome.converged:
         return
-    if abs(unmatched := math.fsum(each.dc_export_mw for each in run.digests)) > TOLERANCE_MW:
+    unmatched = math.fsum(each.dc_export_mw - each.outside_mw for each in run.digests)
+    if abs(unmatched) > TOLERANCE_MW:
         yield (
-            f"The ends of the DC links do not match: their gen_dc add up to {_mw(unmatched)}. "
-            "Unless a link leaves the grid, an end is missing or has the wrong sign."
+            f"The ends of the DC links do not match: their exports add up to {_mw(unmatched)}. "
+            "Unless a link leaves the grid, an end is missing, is not fed, or has the wrong sign "
+            "in gen_dc."
         )
     for regions in run.islands:
         digests = [run.digests[region] for region in regions]

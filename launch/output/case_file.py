@@ -11,6 +11,7 @@ from common.errors import printable
 from common.files.storage import atomic_path
 from common.wording import counted, listed
 from launch.grids.joining import renumbered
+from launch.output.plain_case import as_plain_case
 
 
 def is_case_file(path: Path) -> bool:
@@ -25,6 +26,7 @@ def save_case(model: GridModel, path: Path, flows: Floats | None = None) -> str:
         f"{counted(len(model.generators), 'generator')}, "
         f"{counted(len(model.branches), 'branch', 'es')}."
     )
+    model, changes = as_plain_case(model)
     if model.buses.number.min() == 0:
         model = renumbered(model, model.buses.number + 1)
         report += " Every bus number is raised by 1, because MATPOWER has no bus 0."
@@ -33,4 +35,10 @@ def save_case(model: GridModel, path: Path, flows: Floats | None = None) -> str:
     case = case_of(model) if flows is None else with_flows(case_of(model), flows)
     with atomic_path(path, suffix=path.suffix) as temporary:
         write_case(case, temporary, name=path.stem)
+    if changes:
+        report += (
+            " A case cannot hold all of this grid:"
+            + ";".join(f"\n  {each}" for each in changes)
+            + "."
+        )
     return printable(report)

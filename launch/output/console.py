@@ -9,6 +9,7 @@ from agents.region import Region
 from agents.results.limits import Violation, worst
 from agents.results.notes import WORST, RegionNotes
 from agents.results.region_result import RegionResult
+from agents.results.remarks import remarks_of, sentences
 from agents.results.small_interior import exposure_warning
 from common.errors import printable
 from common.wording import counted, data_size
@@ -36,9 +37,14 @@ def warn(text: str) -> None:
     sys.stderr.flush()
 
 
-def reference_line(bus: int | None, p_mw: float, q_mvar: float) -> str:
+def reference_line(bus: int | str | None, p_mw: float, q_mvar: float) -> str:
     """What the generators at a reference bus give."""
     return f"{p_mw:z,.3f} MW and {q_mvar:z,.3f} MVAr" + f" at bus {bus}" * (bus is not None)
+
+
+def remark_warnings(regions: Iterable[Region]) -> list[str]:
+    """For a command that reads files and solves nothing."""
+    return sentences(remark for region in regions for remark in remarks_of(region.model))
 
 
 def warn_of_exposure(region: Region) -> None:
@@ -100,7 +106,9 @@ class TextConsole(_Console):
 
     def opened(self, grid: Grid, ranks: int) -> None:
         """Say what is being solved, once the regions and ties are known."""
-        counts = (len(grid.sizes), "region"), (len(grid.boundary), "tie"), (ranks, "rank")
+        counts = [(len(grid.sizes), "region"), (len(grid.boundary), "tie"), (ranks, "rank")]
+        if grid.may_have_x_nodes:  # whose ties are not yet known
+            del counts[1]
         _say(f"{grid.name}: {', '.join(counted(*each) for each in counts)}")
 
     def iterated(self, progress: Progress) -> None:
@@ -179,7 +187,8 @@ def _overview(summary: dict[str, Any]) -> list[str]:
 
 def _references(references: list[dict[str, Any]]) -> list[str]:
     lines = [
-        f"{reference_line(each['bus'], each['p_mw'], each['q_mvar'])} in {each['region']}"
+        reference_line(each.get("element") or each["bus"], each["p_mw"], each["q_mvar"])
+        + f" in {each['region']}"
         for each in references[:_REFERENCES_SHOWN]
     ]
     more = len(references) - len(lines)

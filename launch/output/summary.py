@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,8 @@ _TOTALS = (
     "balancing_mw",
     "unbalanced_mw",
     "locked_buses",
+    "held_controls",
+    "remarks",
 )
 
 
@@ -66,7 +69,7 @@ def summarize(
         "implausible": bool(solution and not solution.plausible),
         "at_rounding_limit": bool(solution and solution.at_rounding_limit),
         "regions": len(names),
-        "ties": len(grid.boundary),
+        "ties": run.ties,
         **{key: _finite(sum(getattr(digest, key) for digest in digests)) for key in _TOTALS},
         "vm_min": _finite(min((digest.vm_min for digest in live), default=0.0)),
         "vm_max": _finite(max((digest.vm_max for digest in live), default=0.0)),
@@ -101,13 +104,15 @@ def _references(run: Run, names: Sequence[str]) -> Iterator[dict[str, Any]]:
         rows = [(None, digest.reference_p_mw, digest.reference_q_mvar)] * (
             digest.reference_buses > 0
         )
-        for bus, p_mw, q_mvar in run.notes[number].references.tolist() if run.notes else rows:
+        labels = json.loads(run.notes[number].reference_labels) if run.notes else []
+        rows = run.notes[number].references.tolist() if run.notes else rows
+        for (bus, p_mw, q_mvar), label in zip_longest(rows, labels):
             yield {
                 "region": name,
                 "bus": None if bus is None else int(bus),
                 "p_mw": _finite(p_mw),
                 "q_mvar": _finite(q_mvar),
-            }
+            } | ({"element": label} if label else {})
 
 
 def _iteration(progress: Progress, *, deviation: bool) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from agents.results.limits import Violation, Violations, worst
 from agents.results.region_result import RegionResult, listed_ties
-from common.arrays import Floats
+from common.arrays import Floats, Numbers
 from common.files.csv_writer import write_csv
 
 #: Columns by name, all of one length.
@@ -30,8 +30,13 @@ def _names(names: Sequence[str], positions: NDArray[Any]) -> NDArray[np.object_]
     return np.array(names, dtype=object).take(positions)
 
 
-def _region(result: RegionResult, like: Floats) -> NDArray[np.object_]:
+def _region(result: RegionResult, like: Floats | Numbers) -> NDArray[np.object_]:
     return np.full(len(like), result.region.name, dtype=object)
+
+
+def _bus_ids(result: RegionResult, numbers: Numbers) -> NDArray[Any]:
+    model = result.region.model
+    return model.buses.source_id[model.rows_of(numbers)]
 
 
 def buses(results: _Results) -> Table:
@@ -44,6 +49,7 @@ def buses(results: _Results) -> Table:
         "base_kv": lambda each: each.region.model.buses.base_kv,
         **{name: attrgetter(f"bus.{name}") for name in ("vm", "va_deg", "p_mw", "q_mvar")},
         "source_id": lambda each: each.region.model.buses.source_id,
+        "v_kv": lambda each: each.bus.vm * each.region.model.buses.base_kv,
     }
     return _table(results, columns)
 
@@ -58,6 +64,8 @@ def generators(results: _Results) -> Table:
         "p_mw": lambda each: each.gen.p_mw,
         "q_mvar": lambda each: each.gen.q_mvar,
         "source_id": lambda each: each.region.model.generators.source_id,
+        "name": lambda each: each.region.model.generators.column("name"),
+        "bus_source_id": lambda each: _bus_ids(each, each.gen.bus),
     }
     return _table(results, columns)
 
@@ -72,8 +80,12 @@ def branches(results: _Results) -> Table:
         "status": lambda each: each.region.model.branches.closed.astype(np.int64),
         **_flows("branch"),
         "source_id": lambda each: each.region.model.branches.source_id,
+        "name": lambda each: each.region.model.branches.column("name"),
+        "from_source_id": lambda each: _bus_ids(each, each.branch.from_bus),
+        "to_source_id": lambda each: _bus_ids(each, each.branch.to_bus),
     }
-    return _table(results, columns)
+    own = np.concatenate([np.empty(0, bool), *(each.region.own_branches for each in results)])
+    return {name: column[own] for name, column in _table(results, columns).items()}
 
 
 def ties(results: _Results) -> Table:
@@ -86,9 +98,8 @@ def ties(results: _Results) -> Table:
         "to_bus": lambda each: each.tie.to_bus,
         "status": lambda each: each.region.tie_status.astype(np.int64),
         **_flows("tie"),
-        "source_id": lambda each: (
-            each.region.origin.ties.source_id if each.region.origin else each.region.ties.row
-        ),
+        "source_id": lambda each: each.region.tie_branches.source_id,
+        "name": lambda each: each.region.tie_branches.column("name"),
     }
     table = _table(results, columns)
     order = table["row"].argsort(kind="stable")
@@ -138,6 +149,16 @@ def violations(results: _Results) -> Table:
     }
 
 
+def remarks(results: _Results) -> Table:
+    """Where the models depart from their files."""
+    columns: _Columns = {
+        "region": lambda each: _region(each, each.region.model.remarks.bus),
+        "remark": attrgetter("region.model.remarks.text"),
+        "element": attrgetter("region.model.remarks.source_id"),
+    }
+    return _table(results, columns)
+
+
 # Not `ties.csv`, which an export into a study's folder would replace.
 TABLE_FILES = {
     "buses.csv": buses,
@@ -146,6 +167,7 @@ TABLE_FILES = {
     "tie_flows.csv": ties,
     "violations.csv": violations,
     "balance.csv": balance,
+    "remarks.csv": remarks,
 }
 
 

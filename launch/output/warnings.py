@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 
+from agents.results.remarks import Remark, sentences
 from common.protocol.messages import HIGHEST_VM, LOWEST_VM
 from common.protocol.options import Options
 from common.wording import listed
@@ -16,10 +17,13 @@ _UNNAMED = {
     "joined_references": "islands with several reference buses",
     "set_point_conflicts": "buses whose generators have different voltage set points",
     "locked_buses": "buses that never came to rest, and are locked at a reactive limit",
+    "held_controls": "automatic tap changers, phase shifters and shunts that stay as stored",
+    "remarks": "remarks on where its model departs from its file",
 }
 _NO_OPERATING_POINT = (
     "this solves the equations, but is hardly an operating point, and no start gave a better "
-    "solution. Check the loads, the impedances and the transformers' phase shifts."
+    "solution. Check the loads, the impedances and the transformers' phase shifts. If units "
+    "regulate other buses than their own, try --q-release."
 )
 
 
@@ -32,6 +36,9 @@ def all_warnings(run: Run, names: Sequence[str], options: Options) -> list[str]:
             "default. --dc-lines models them."
         )
     if run.notes is not None:
+        warnings += sentences(
+            Remark(*row) for notes in run.notes for row in json.loads(notes.remarks)
+        )
         return warnings + [text for notes in run.notes for text in json.loads(notes.warnings)]
     return warnings + [
         f"Region {name} has {meaning} ({count:,}). Its agent knows which."
@@ -51,7 +58,7 @@ def run_warnings(run: Run, names: Sequence[str], options: Options) -> Iterator[s
             f"The angle across a branch is implausibly large, or a voltage is above {HIGHEST_VM} "
             f"p.u.: {_NO_OPERATING_POINT}"
         )
-    if options.start == STORED != outcome.start:
+    if run.first_start == STORED != outcome.start:
         yield (
             "The stored voltages lead to no plausible solution, so this one is from a flat start. "
             "--start flat goes there at once."

@@ -177,7 +177,7 @@ def _violated(folder: Path, regions: Sequence[str]) -> Iterator[Section]:
 
 
 def _thing(row: dict[str, str]) -> str:
-    if row["bus"]:
-        return f"bus {row['bus']}"
-    kind = "branch" if row["branch"] else "tie"
+    kind = "bus" if row["bus"] else "branch" if row["branch"] else "tie"
+    if kind == "bus" or row.get("element"):
+        return f"{kind} {text_of(row.get('element') or row[kind])}"
     return f"{kind} {row[kind]} ({row['from_bus']} → {row['to_bus']})"

@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.model import Branches
+from agents.model.labels import short_name
+from agents.region import Region
 from agents.results.limits import LIMIT_MARGIN, Violations
 from agents.results.notes import RegionNotes
 from agents.results.region_result import FlowResults, RegionResult, listed_ties
@@ -70,6 +73,7 @@ class Flow(NamedTuple):
     rate_mva: float  #: 0 where there is none
     loading: float
     p_to_mw: float
+    element: str  #: its name and kV, where its file has names of its own
 
 
 @dataclass(frozen=True)
@@ -94,7 +98,7 @@ class BusVoltage(NamedTuple):
     """One bus against its limits."""
 
     region: str
-    bus: int
+    bus: str  #: its number, or its id
     name: str
     base_kv: float
     vm: float
@@ -107,7 +111,7 @@ class BusVoltage(NamedTuple):
 def voltages(result: RegionResult) -> Voltages:
     """The region's voltages, judged as the summary judges them."""
     buses = result.region.model.buses
-    rows = np.flatnonzero(buses.live)
+    rows = np.flatnonzero(buses.counted)
     vm, lower, upper = result.bus.vm[rows], buses.vm_min[rows], buses.vm_max[rows]
     outside = Violations(result).of("low_voltage", "high_voltage")[rows]
     lower, upper = np.where(lower > 0, lower, -np.inf), np.where(upper > 0, upper, np.inf)
@@ -125,8 +129,8 @@ def tightest_buses(results: Iterable[RegionResult], count: int) -> list[BusVolta
             buses.append(
                 BusVoltage(
                     region=levels.region,
-                    bus=int(result.bus.id[row]),
-                    name=table.name[row],
+                    bus=(short := short_name(table, row)),
+                    name=table.name[row] if table.name[row] != short else "",
                     base_kv=table.base_kv[row],
                     vm=levels.vm[at],
                     lower=levels.lower[at],
@@ -145,9 +149,9 @@ def heaviest_branches(results: Iterable[RegionResult], count: int) -> list[Flow]
         region, branch = result.region, result.region.model.branches
         rows = region.branch_rows
         order = np.lexsort((-_mva(result.branch), -result.branch.loading))
-        for at in order[branch.closed[order]][:count]:
+        for at in order[(branch.closed & region.own_branches)[order]][:count]:
             ends = region.name, region.name
-            flows.append(_flow(result.branch, at, ends, rows[at], branch.rate_mva[at]))
+            flows.append(_flow(result.branch, region, branch, at, ends, rows[at]))
     return _by_load(flows)[:count]
 
 
@@ -155,10 +159,10 @@ def tie_flows(results: Collection[RegionResult]) -> list[Flow]:
     """Each closed tie once, though both of its regions have it, the most loaded first."""
     flows = []
     for result, listed in zip(results, listed_ties(results), strict=True):
-        ties = result.region.ties
+        ties, table = result.region.ties, result.region.tie_branches
         for at in np.flatnonzero(ties.closed & listed).tolist():
             ends = [ties.names[region] for region in ties.region[at]]
-            flows.append(_flow(result.tie, at, ends, int(ties.row[at]), ties.rate_mva[at]))
+            flows.append(_flow(result.tie, result.region, table, at, ends, ties.row[at]))
     return _by_load(flows)
 
 
@@ -181,7 +185,10 @@ def _mva(flows: FlowResults, at: int | slice = slice(None)) -> Any:
     return np.maximum(from_end, np.hypot(flows.p_to_mw[at], flows.q_to_mvar[at]))
 
 
-def _flow(flows: FlowResults, at: int, regions: Sequence[str], row: int, rate_mva: float) -> Flow:
+def _flow(
+    flows: FlowResults, region: Region, table: Branches, at: int, regions: Sequence[str], row: int
+) -> Flow:
+    rate_mva = table.rate_mva[at]
     return Flow(
         from_region=regions[0],
         from_bus=int(flows.from_bus[at]),
@@ -194,6 +201,7 @@ def _flow(flows: FlowResults, at: int, regions: Sequence[str], row: int, rate_mv
         rate_mva=float(rate_mva) if 0 < rate_mva < np.inf else 0.0,
         loading=float(flows.loading[at]),
         p_to_mw=float(flows.p_to_mw[at]),
+        element=region.label(table, at) if region.model.has_own_names else "",
     )
 
 

@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from agents.results.notes import RegionNotes
 from common.protocol.options import Options, flag
 from common.wording import counted, fixed, power, scientific
 from launch.grids.folder import SUMMARY_FILE
+from launch.output.console import remark_warnings
 from launch.output.stored import StoredRun
 from launch.report import findings
 from launch.report.balance_table import balance_parts
@@ -35,9 +37,11 @@ def run_report(run: StoredRun) -> str:
         if summary is None:
             present = {result.region.name for result in results}
             totals = [Totals.of(result, present) for result in results]
+            warnings = [text for each in results for text in RegionNotes(each).warnings()]
         else:
             totals = [Totals.listed(entry) for entry in summary["per_region"]]
-            opening += [banner("warning", "Warning.", text) for text in summary["warnings"]]
+            warnings = [*summary["warnings"], *_unnamed_remarks(run)]
+        opening += [banner("warning", "Warning.", text) for text in warnings]
         opening += [*_scope(run), tiles(_headlines(totals)), violation_lists(results)]
         ties = findings.tie_flows(results)
         sections.append(regions_section(totals, ties, balance_parts(run)))
@@ -47,6 +51,13 @@ def run_report(run: StoredRun) -> str:
     if summary is not None:
         sections.append(costs_section(summary))
     return page(*_titles(run), opening, sections)
+
+
+def _unnamed_remarks(run: StoredRun) -> list[str]:
+    """A summary only counts them, where the regions keep their secrets."""
+    texts = remark_warnings(each.region for each in run.results)
+    told = "\n".join(run.summary["warnings"]) if run.summary else ""
+    return [text for text in texts if text.rpartition(": ")[0] not in told]
 
 
 def _titles(run: StoredRun) -> tuple[str, str]:

@@ -97,7 +97,7 @@ def voltages_section(results: Sequence[RegionResult]) -> Section:
         rows = [
             (
                 name(bus.region),
-                joined([str(bus.bus), element("small", name(bus.name))]),
+                joined([name(bus.bus), element("small", name(bus.name))]),
                 f"{bus.base_kv:g}" if bus.base_kv else "–",
                 flagged(fixed(bus.vm, 4), bus.outside),
                 *(fixed(at, 3) if math.isfinite(at) else "–" for at in (bus.lower, bus.upper)),
@@ -119,12 +119,25 @@ def loading_section(results: Sequence[RegionResult], ties: Sequence[Flow]) -> Se
         )
     ]
     if branches := findings.heaviest_branches(results, _LISTED):
-        places = [(name(each.from_region), f"{each.from_bus} → {each.to_bus}") for each in branches]
+        places = [
+            (
+                name(each.from_region),
+                name(each.element) if each.element else f"{each.from_bus} → {each.to_bus}",
+            )
+            for each in branches
+        ]
         parts.append(element("h3", "Most loaded branches"))
-        parts.append(_flow_table(("Region", "Buses"), places, branches))
+        parts.append(
+            _flow_table(("Region", "Branch" if branches[0].element else "Buses"), places, branches)
+        )
     if listed := ties[:_LISTED]:
         ends = [
-            (_end(each.from_region, each.from_bus), _end(each.to_region, each.to_bus))
+            (
+                joined([name(each.from_region), element("small", name(each.element))]),
+                name(each.to_region),
+            )
+            if each.element
+            else (_end(each.from_region, each.from_bus), _end(each.to_region, each.to_bus))
             for each in listed
         ]
         parts += [element("h3", "Most loaded ties"), _flow_table(("From", "To"), ends, listed)]
@@ -137,7 +150,12 @@ def violation_lists(results: Sequence[RegionResult]) -> Html:
     for unit, group in groupby(all_violations(results), lambda each: each.unit):
         digits = 4 if unit == "p.u." else 3
         rows: list[Sequence[Content]] = [
-            (name(each.region), each.place, fixed(each.value, digits), fixed(each.limit, digits))
+            (
+                name(each.region),
+                name(each.place) if each.element else each.place,
+                fixed(each.value, digits),
+                fixed(each.limit, digits),
+            )
             for each in group
         ]
         header = ["Region", "Element", f"Value {unit}", f"Limit {unit}"]

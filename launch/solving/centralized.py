@@ -21,7 +21,7 @@ from coordinator.iteration.progress import Progress
 from coordinator.run import Run, failure
 from coordinator.session import Session
 from coordinator.team import Team
-from launch.grids import Grid, MergedRows, merge_regions, merged_rows
+from launch.grids import Grid, MergedRows, joined_regions, merge_regions, merged_rows
 
 Table = TypeVar("Table")
 
@@ -44,6 +44,7 @@ class Centralized:
         merged, no_ties = merge_regions(regions), regions[0].ties.take(np.empty(0, np.int64))
         alone = replace(no_ties, names=(_MERGED,), base_mva=merged.base_mva)
         x_star = None if optimum is None else partial(_own, optimum)
+        merged = replace(merged, buses=replace(merged.buses, x_node=None))  # all have met
         agent = Agent(lambda: Region(merged, alone), optimum=x_star)
         with Team(InProcess([agent]), alone.names) as team:
             session = Session(team, alone, options, watch)
@@ -95,12 +96,12 @@ class Centralized:
 
 def most_accurate(grid: Grid, given: Options) -> Centralized:
     """x* should be more accurate than the iterates, as far as rounding allows."""
-    regions = [grid.load(number) for number in range(len(grid.sizes))]
+    boundary, regions = joined_regions(grid)
     method = {name: getattr(Options, name) for name in _METHOD}
     options = replace(given, algorithm="centralized", tol=given.tol / 100, **method)
     agents = [Agent(partial(regions.__getitem__, number)) for number in range(len(regions))]
-    with Team(InProcess(agents), grid.boundary.names) as team:
-        Session(team, grid.boundary, options)  # which names a fault in the user's own terms
+    with Team(InProcess(agents), boundary.names) as team:
+        Session(team, boundary, options)  # which names a fault in the user's own terms
     central = Centralized(regions, options)
     if central.error is not None:
         raise NotConvergedError(
@@ -123,7 +124,7 @@ def _state(result: RegionResult, base_mva: float) -> Floats:
 
 def _part(whole: RegionResult, region: Region, rows: MergedRows) -> RegionResult:
     """A region's rows of the merged result, under its own bus numbers again."""
-    model, ends, tie_ends = region.model, region.model.branches.bus, region.ties.bus
+    model, ends, tie_ends = region.model, region.model.branches.bus, region.tie_branches.bus
     return replace(
         whole,
         region=region,

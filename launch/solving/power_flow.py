@@ -146,7 +146,9 @@ class PowerFlow:
             results[result.region.name] = result
             if job.out is not None:
                 folder.result_writer(job.out)(result)
-        run = replace(central.run, joined_references=session.joined_references())
+        run = replace(
+            central.run, joined_references=session.joined_references(), ties=len(session.boundary)
+        )
         summary = self._concluded(lead, run)
         if central.error is not None:
             raise central.error

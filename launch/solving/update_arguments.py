@@ -1,12 +1,12 @@
 """The arguments of one call of `Solver.update`, checked as far as that needs no grid."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from common.arrays import Floats
+from common.arrays import Flags, Floats
 from common.errors import InputError
 
 _SWITCHED = ("branch", "tie", "generator")
@@ -27,6 +27,14 @@ class Part(NamedTuple):
     kind: str
     numbers: Floats  #: as users know them; for regions, positions in `UpdateCall.regions`
     values: dict[str, Floats]
+    names: Sequence[int | str] = ()  #: in the place of `numbers`, if some are texts
+
+    def called(self, which: Flags) -> list[str]:
+        """Some of its elements, for a message."""
+        return [
+            str(self.names[at]) if self.names else f"{self.numbers[at]:.15g}"
+            for at in np.flatnonzero(which).tolist()
+        ]
 
 
 class UpdateCall(NamedTuple):
@@ -37,7 +45,7 @@ class UpdateCall(NamedTuple):
 
     def fingerprint(self) -> str:
         """For ranks to compare."""
-        text = repr([self.regions, *((part.kind, *part.values) for part in self.parts)])
+        text = repr([self.regions, *((part.kind, part.names, *part.values) for part in self.parts)])
         arrays = (each for part in self.parts for each in (part.numbers, *part.values.values()))
         return hashlib.sha256(
             b"".join([text.encode(), *map(np.ndarray.tobytes, arrays)])
@@ -89,7 +97,9 @@ def _regions(given: Any, *, several: bool) -> list[str]:
 
 
 def _part(kind: str, numbers: Any, values: Mapping[str, Any]) -> Part:
-    columns = {}
+    columns, names = {}, _names(numbers)
+    if names:
+        numbers = np.unique(list(map(str, names)), return_inverse=True)[1]
     for name, value in {kind: numbers, **values}.items():
         try:
             columns[name] = np.array(value, dtype=float, ndmin=1)
@@ -103,4 +113,14 @@ def _part(kind: str, numbers: Any, values: Mapping[str, Any]) -> Part:
         columns[name] = column if len(column) == count else np.repeat(column, count)
     if len(set(columns[kind].tolist())) < count:
         raise InputError(f"{kind} has a number twice.")
-    return Part(kind, columns.pop(kind), columns)
+    return Part(kind, columns.pop(kind), columns, names)
+
+
+def _names(given: Any) -> list[int | str]:
+    """Empty unless some element is given by its id or its name."""
+    if isinstance(given, str):
+        return [given]
+    if not np.iterable(given) or getattr(given, "dtype", np.dtype(object)).kind in "biuf":
+        return []
+    keys = [each if isinstance(each, int) else str(each) for each in given]
+    return keys if any(isinstance(each, str) for each in given) else []

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,16 @@ from agents.change import NO_CHANGE, ONE_END_ALONE, Change, shares_of_buses
 from agents.equations.network import Network
 from agents.equations.schedule import PD_MW, QD_MVAR
 from agents.kernels.admittance import BusIndex
-from common.arrays import Flags, Floats, Numbers
+from agents.lookup import NO_OUTAGE, TIE, RegionLookup
+from agents.region import Region
+from common.arrays import Flags, Floats, Indices, Numbers
 from common.errors import InputError
 from common.files.names import name_key
 from common.wording import listed
 from launch.solving.update_arguments import Part, UpdateCall, read_call
+
+#: Each tie that a call switches: its number, and whether it is to be in service.
+_Ties = list[tuple[int, bool]]
 
 
 class Updates:
@@ -49,24 +55,35 @@ class Updates:
         `gather` gives each rank's value to all, where there are several.
         """
         call, fault = UpdateCall([], []), ""
-        changes, claims = [NO_CHANGE] * len(self._agents), list[list[int]]()
+        changes, claims, ties = [NO_CHANGE] * len(self._agents), list[list[int]](), _Ties()
         try:
             if given is not None:
-                changes, claims = self._changed(call := read_call(given))
+                changes, claims = self._changed(call := read_call(given), ties)
         except InputError as error:
             fault = str(error)
-        ranks = gather([call.fingerprint(), fault, claims]) if gather else [["", fault, claims]]
-        calls, faults, all_claims = zip(*ranks, strict=True)
+        own = [fault, claims, ties]
+        ranks = gather([call.fingerprint(), *own]) if gather else [["", *own]]
+        calls, faults, all_claims, all_ties = zip(*ranks, strict=True)
         if len(set(calls)) > 1 and not any(faults):
             faults = ("the ranks were given different arguments. Give all the same.",)
         if fault := max(faults) or _unclaimed(call, all_claims):
             raise InputError(f"update: {fault}")
+        if switched := dict(chain.from_iterable(all_ties)):  # each end of a tie must know
+            closed = {number for number, is_on in switched.items() if is_on}
+            for at, agent in enumerate(self._agents):
+                here = switched.keys() & agent.state.network.region.ties.row.tolist()
+                changes[at] = changes[at]._replace(
+                    ties=tuple(sorted({*changes[at].ties, *here} - closed))
+                )
         self._changes = changes
         switches = given is None or any("status" in part.values for part in call.parts)
         self._same_statuses &= not switches
 
-    def _changed(self, call: UpdateCall) -> tuple[list[Change], list[list[int]]]:
-        """The new changes, and how often this process has each region, and each part's elements."""
+    def _changed(self, call: UpdateCall, ties: _Ties) -> tuple[list[Change], list[list[int]]]:
+        """The new changes, and how often this process has each region, and each part's elements.
+
+        The ties that it finds are added to `ties`.
+        """
         everywhere = range(len(self._agents))
         named = [
             self._by_name.get(name if name in self._by_name else name_key(name))
@@ -88,15 +105,16 @@ class Updates:
                     changes[number] = Change._make(fields)
                 continue
             count = np.zeros(len(part.numbers), dtype=np.int64)
-            steps = [(_applied, number) for _, number in chosen if part.kind != "tie"]
-            steps += [
-                (_ties_switched, each) for each in everywhere if part.kind in ("branch", "tie")
-            ]
-            for step, number in steps:
-                changes[number], found = step(
+            for _, number in chosen if part.kind != TIE else ():
+                changes[number], found = _applied(
                     changes[number], self._agents[number].state.network, part
                 )
                 count += found
+            for number in everywhere if part.kind in ("branch", TIE) else ():
+                region = self._agents[number].state.network.region
+                known_to_both = part.kind in (TIE, region.tie_kind)
+                if known_to_both or any(number == each for _, each in chosen):
+                    count += _find_ties(region, part, ties, known_to_both=known_to_both)
             claims.append(count.tolist())
         return changes, claims
 
@@ -112,27 +130,56 @@ def _unclaimed(call: UpdateCall, claims: Sequence[list[list[int]]]) -> str:
             (count > 1, "say which region is meant, with region=. Several regions have"),
         ):
             if wrong.any():
-                return f"{text} {part.kind} {listed([f'{n:.15g}' for n in part.numbers[wrong]])}."
+                return f"{text} {part.kind} {listed(part.called(wrong))}."
     return ""
+
+
+def _rows(region: Region, part: Part, kind: str) -> Indices:
+    """Where each of a part's elements is in one of the region's tables, or −1."""
+    if not part.names and region.half_line_rows is None:
+        numbers = {
+            "bus": region.model.buses.number,
+            "branch": region.branch_rows,
+            TIE: region.ties.row,
+        }
+        rows = BusIndex(numbers.get(kind, region.generator_rows)).rows_of(part.numbers)
+        return (
+            rows if kind != TIE or part.kind in (TIE, region.tie_kind) else np.full_like(rows, -1)
+        )
+    lookup, rows = RegionLookup(region), np.full(len(part.numbers), -1, dtype=np.int32)
+    for at, key in enumerate(part.names or part.called(rows < 0)):
+        if len(matches := lookup.matches(part.kind, key)) > 1:
+            raise InputError(
+                f"more than one {part.kind} is called {key}. Give its number or its id."
+            )
+        if matches and matches[0].kind == kind:
+            rows[at] = matches[0].row
+    return rows
 
 
 def _applied(change: Change, network: Network, part: Part) -> tuple[Change, Flags]:
     """The change with a part's values, and which of the part's elements this region has."""
     region, model = network.region, network.region.model
-    numbers = {"bus": model.buses.number, "branch": region.branch_rows}
-    rows = BusIndex(numbers.get(part.kind, region.generator_rows)).rows_of(part.numbers)
+    rows = _rows(region, part, part.kind)
     found = rows >= 0
     if not found.any():
         return change, found
     rows, values = rows[found], {name: value[found] for name, value in part.values.items()}
     if part.kind == "generator" and (ends := model.generators.is_converter[rows]).any():
-        raise InputError(f"generator {part.numbers[found][ends][0]:.0f} {ONE_END_ALONE}")
+        raise InputError(f"generator {part.called(found)[ends.argmax()]} {ONE_END_ALONE}")
+    if (
+        part.kind == "branch"
+        and (joins := (model.branches.is_jumper & model.branches.closed)[rows]).any()
+    ):
+        raise InputError(f"branch {part.called(found)[joins.argmax()]} {NO_OUTAGE}")
     if "status" in values:
         field, on = "generators", model.generators.online
         if part.kind == "branch":
             field, on = "branches", model.branches.closed
-        out = _switched(getattr(change, field), rows, part, found, on[rows])
-        return change._replace(**{field: out}), found
+        on = _statuses(part, found, on[rows])
+        out = {*getattr(change, field), *rows[~on].tolist()} - set(rows[on].tolist())
+        switched: dict[str, Any] = {field: tuple(sorted(out))}
+        return change._replace(**switched), found
     if part.kind == "bus":
         return _at_buses(change, network, rows, values), found
     p_mw = (
@@ -141,27 +188,25 @@ def _applied(change: Change, network: Network, part: Part) -> tuple[Change, Flag
     return _with_outputs(change, network, rows, p_mw), found
 
 
-def _ties_switched(change: Change, network: Network, part: Part) -> tuple[Change, Flags]:
-    """Both ends switch a tie, and its from end counts as having it."""
-    region = network.region
-    rows = BusIndex(region.ties.row).rows_of(part.numbers)
-    found = (rows >= 0) & (part.kind in ("tie", region.tie_kind))
-    rows = rows[found]
-    if len(rows):
-        out = _switched(change.ties, region.ties.row[rows], part, found, region.tie_status[rows])
-        change = change._replace(ties=out)
-    found[found] = region.ties.starts_here[rows]
-    return change, found
+def _find_ties(region: Region, part: Part, ties: _Ties, *, known_to_both: bool) -> Flags:
+    """Which of a part's elements are its ties. One that both ends know so is its from end's."""
+    rows = _rows(region, part, TIE)
+    found = rows >= 0
+    if known_to_both:
+        found[found] = region.ties.starts_here[rows[found]]
+    on = _statuses(part, found, region.tie_status[rows[found]])
+    ties += zip(region.ties.row[rows[found]].tolist(), on.tolist(), strict=True)
+    return found
 
 
-def _switched(out: tuple[int, ...], rows: Any, part: Part, found: Flags, was_on: Flags) -> Any:
-    on = part.values["status"][found] == 1
+def _statuses(part: Part, found: Flags, was_on: Flags) -> Flags:
+    on: Flags = part.values["status"][found] == 1
     if (on & ~was_on).any():
         raise InputError(
-            f"{part.kind} {part.numbers[found][on & ~was_on][0]:.0f} is out of service in the "
+            f"{part.kind} {part.called(found)[(on & ~was_on).argmax()]} is out of service in the "
             "case, so the solver has no place for it. Switch it on there, and off with update."
         )
-    return tuple(sorted((set(out) | set(rows[~on].tolist())) - set(rows[on].tolist())))
+    return on
 
 
 def _at_buses(change: Change, network: Network, rows: Any, values: dict[str, Floats]) -> Change:
@@ -180,7 +225,9 @@ def _at_buses(change: Change, network: Network, rows: Any, values: dict[str, Flo
     model = network.region.model
     online = model.generators.online & ~model.generators.is_converter
     online[list(change.generators)] &= "pg_mw" not in values
-    entry = BusIndex(rows).rows_of(network.gen_node)  # per generator: its bus's place in the call
+    entry = BusIndex(rows).rows_of(
+        model.rows_of(model.generators.bus)
+    )  # per generator: its bus's place in the call
     units: Numbers = (online & (entry >= 0)).nonzero()[0]
     entry, planned = entry[units], model.generators.p_mw[units]
     if "pg_mw" not in values:

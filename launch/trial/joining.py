@@ -40,7 +40,7 @@ def join_trial(
     )
     warn_of_exposure(region)
     with ExitStack() as stack, speaking_for_itself():
-        witness = None if log is None else stack.enter_context(AuditLog(log, region.ties))
+        witness = None if log is None else stack.enter_context(AuditLog(log, region))
         link = stack.enter_context(TlsCoordinatorLink(line, witness, notify))
         job = _claim_output(job, file, region.name, link)
         if not link.is_admitted:

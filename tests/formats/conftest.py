@@ -4,7 +4,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from agents.formats.matpower import locate_case, read_case
+from agents.formats import locate_case
+from agents.formats.matpower import read_case
 
 
 @pytest.fixture(scope="session")

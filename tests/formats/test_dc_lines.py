@@ -7,7 +7,8 @@ import pytest
 from scipy.io import loadmat, savemat
 
 import launch
-from agents.formats.matpower import case_from_dict, locate_case, read_case
+from agents.formats import locate_case
+from agents.formats.matpower import case_from_dict, read_case
 from agents.formats.matpower.case import Bus, Gen
 from common.errors import InputError
 from tests.formats.compare import assert_same, assert_same_case, assert_same_tables

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from agents.formats.matpower import locate_case
+from agents.formats import locate_case
 from common.errors import InputError
 
 
@@ -41,8 +41,8 @@ def test_an_unknown_name_gets_advice(tmp_path, name, message):
 
 def test_reading_an_m_file_imports_nothing_heavy(pytestconfig):
     code = (
-        "import sys; from agents.formats.matpower import locate_case, read_case;"
-        "read_case(locate_case('case141'));"
+        "import sys; from agents.formats import locate_case, read_grid;"
+        "read_grid(locate_case('case141'));"
         "print(*{'scipy', 'h5py', 'matpower'} & sys.modules.keys())"
     )
     run = [sys.executable, "-c", code]

@@ -3,7 +3,8 @@ import re
 import numpy as np
 import pytest
 
-from agents.formats.matpower import locate_case, read_case
+from agents.formats import locate_case
+from agents.formats.matpower import read_case
 from agents.formats.matpower.case import Branch, Bus
 from common.errors import InputError
 from tests.formats.compare import assert_same_tables

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from agents.formats.matpower import locate_case, read_case
+from agents.formats import locate_case
+from agents.formats.matpower import read_case
 from common.errors import InputError
 from tests.formats.compare import assert_same, assert_same_tables
 from tests.solver.grids import solved

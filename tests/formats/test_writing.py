@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from agents.formats.matpower import locate_case, read_case, write_case
+from agents.formats import locate_case
+from agents.formats.matpower import read_case, write_case
 from agents.formats.matpower.case import Bus
 from common.errors import InputError
 from tests.formats.compare import assert_same_case

@@ -3,7 +3,8 @@ import shutil
 import numpy as np
 import pytest
 
-from agents.formats.matpower import locate_case, read_case
+from agents.formats import locate_case
+from agents.formats.matpower import read_case
 
 STUDY = """ties = "ties.csv"
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import launch
-from agents.formats.matpower import case_from_dict, locate_case, read_case, write_case
+from agents.formats import locate_case
+from agents.formats.matpower import case_from_dict, read_case, write_case
 from agents.formats.matpower.case import Bus, Gen
 from tests.grids.reference import command, merged, newton, renumbered, voltages
 

@@ -66,8 +66,8 @@ def test_foreign_and_newer_files_are_refused(region_file, tmp_path):
     with pytest.raises(InputError, match=r"is a tieflow region file\. A result file is needed"):
         read_result(region_file)
     with h5py.File(region_file, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(InputError, match=r"format version 3.*Upgrade tieflow"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(InputError, match=r"format version 4.*Upgrade tieflow"):
         read_region(region_file)
     h5py.File(region_file, "w").close()
     with pytest.raises(InputError, match="not a tieflow region file"):

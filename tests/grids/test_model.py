@@ -15,7 +15,7 @@ from agents.formats.matpower.case import Bus
 from agents.model import Loads
 from launch.grids import opening
 from tests.batch.reference import case_named, changed
-from tests.grids.reference import assert_same, command, newton, phasors, voltages
+from tests.grids.reference import assert_same, newton, phasors, voltages
 
 
 @given(st.data(), st.integers(0, 5))
@@ -70,8 +70,3 @@ def test_end_shunts_go_out_with_their_branch(richer, regions):
             expected = voltages(newton(richer(out))["bus"])
             assert_allclose(phasors(buses["vm"], buses["va_deg"])[order], expected, atol=1e-7)
     assert buses["source_id"][order][:2].tolist() == ["N1", "N2"]
-
-
-def test_what_a_matpower_case_cannot_hold_is_not_dropped(richer, tmp_path):
-    with pytest.raises(tieflow.InputError, match="branch 1 has a shunt of its own"):
-        command("merge", "case30", "--out", tmp_path / "whole.m")

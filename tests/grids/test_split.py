@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agents.formats.matpower import case_from_dict, locate_case, model_of, read_case, write_case
+from agents.formats import locate_case
+from agents.formats.matpower import case_from_dict, model_of, read_case, write_case
 from agents.formats.matpower.case import Branch, Bus, Gen
 from agents.formats.matpower.checks import check_case
 from common.errors import InputError

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from agents.formats.matpower import locate_case, read_case, write_case
+from agents.formats import locate_case
+from agents.formats.matpower import read_case, write_case
 from agents.formats.matpower.case import Branch, Bus, Gen
 from agents.model import BusType
 from common.errors import InputError

@@ -4,7 +4,8 @@ import shutil
 import pytest
 
 import launch
-from agents.formats.matpower import locate_case, read_case
+from agents.formats import locate_case
+from agents.formats.matpower import read_case
 from agents.formats.matpower.case import Bus
 
 NAMES = ['<b>&"', "$x$", "华北电网", "شبکه\u200cها", r"$\frac{$ url(#a)", "</svg><script>"]

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import launch
-from agents.formats.matpower import case_from_dict, locate_case, read_case
+from agents.formats import locate_case
+from agents.formats.matpower import case_from_dict, read_case
 from agents.formats.matpower.case import Branch, Bus
 from tests.grids.reference import newton
 from tests.report.reading import drawn, number, report, sections, tables, text

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import launch
-from agents.formats.matpower import locate_case, read_case
+from agents.formats import locate_case
+from agents.formats.matpower import read_case
 from agents.formats.matpower.case import Branch, Bus
 from common.errors import InputError, NotConvergedError
 from launch.cli import main

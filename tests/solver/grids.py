@@ -6,7 +6,8 @@ import numpy as np
 
 import launch
 from agents.agent import Agent
-from agents.formats.matpower import locate_case, read_case
+from agents.formats import locate_case
+from agents.formats.matpower import read_case
 from common.protocol.options import Options
 from common.transport.links import InProcess
 from coordinator.session import Session

@@ -5,7 +5,7 @@ import pytest
 
 from agents.storage.region_file import read_region
 from common.errors import InputError
-from common.protocol import messages
+from common.protocol import messages, x_nodes
 from common.protocol.codec import encode
 from common.transport.tls import frames
 from common.transport.tls.address import Address
@@ -90,7 +90,8 @@ def test_a_log_that_is_cut_short_says_so(tmp_path, capsys):
 
 def test_every_permitted_field_exists():
     for name, fields in PERMITTED.items():
-        assert tuple(fields) == (getattr(messages, name, None) or getattr(frames, name))._fields
+        (module,) = (each for each in (messages, x_nodes, frames) if hasattr(each, name))
+        assert tuple(fields) == getattr(module, name)._fields
 
 
 def with_fields(**changes):
@@ -162,7 +163,7 @@ def test_a_log_from_before_a_field_was_added_passes(tmp_path):
 def test_a_log_goes_on_after_a_kill_in_mid_line(files, tmp_path):
     log = tmp_path / "log"
     log.write_bytes(STORED.read_bytes()[:-40])
-    with AuditLog(log, read_region(files.region("south")).ties) as second:
+    with AuditLog(log, read_region(files.region("south"))) as second:
         second.sent(encode([frames.Knock("south")])[0])
         second.received(b"noise")
     findings = audit(read_log(log))

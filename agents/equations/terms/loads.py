@@ -3,6 +3,8 @@
 With those fractions i and z, a load of S at 1 p.u. draws S (1 + i (v − 1) + z (v² − 1)).
 """
 
+import numpy as np
+
 from agents.equations.schedule import UNKNOWN, VM, Schedule
 from common.arrays import Floats
 
@@ -14,7 +16,14 @@ class VoltageDependentLoads:
         network = schedule.network
         assert network.load_parts is not None
         self._core, self._diagonal = network.core, network.pattern.indptr[: network.core]
-        self._current, self._admittance = network.load_parts.transpose(2, 0, 1)
+        parts = network.load_parts.transpose(2, 0, 1)
+        if not isinstance(network.node_of, slice):  # joined buses count by their present loads
+            sums, total = (
+                np.array([network.at_nodes(schedule.load * each) for each in parts]),
+                schedule.power[:, :2],
+            )
+            parts = np.divide(sums, total, out=np.zeros_like(sums), where=total != 0)
+        self._current, self._admittance = parts
         self._load = schedule.power[:, :2] / network.base_mva
         self._load[~network.live] = 0
         self._free_vm = UNKNOWN[schedule.equation_types[: network.core], VM, None]

@@ -35,7 +35,8 @@ def participants(schedule: Schedule, participation: str) -> Participants:
         weight = greatest if participation == "pmax" else np.abs(planned)
         running = (least <= planned) & (planned <= greatest) & (np.abs(planned) >= _NOTHING_MW)
         plausible = (greatest >= least + _NOTHING_MW) & (greatest <= _PLACEHOLDER_MW)
-        rows = (running & plausible & (weight > 0) & ~units.is_converter[online]).nonzero()[0]
+        willing = ~(units.is_converter | units.column("fixed_p"))[online]
+        rows = (running & plausible & (weight > 0) & willing).nonzero()[0]
         bus, planned, weight, least, greatest = (
             each[rows] for each in (schedule.node, planned, weight, least, greatest)
         )

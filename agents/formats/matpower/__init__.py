@@ -7,10 +7,9 @@ from agents.formats.matpower.case import Case
 from agents.formats.matpower.conversion import case_of, model_of
 from agents.formats.matpower.fields import case_from_dict
 from agents.formats.matpower.files import read_case, write_case
-from agents.formats.matpower.locate import locate_case
 from agents.model import GridModel
 
-__all__ = ["case_from_dict", "case_of", "locate_case", "model_of", "read_case", "write_case"]
+__all__ = ["case_from_dict", "case_of", "model_of", "read_case", "write_case"]
 
 
 def read_grid(path: Path, dc_lines: bool) -> GridModel:

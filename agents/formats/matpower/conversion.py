@@ -17,7 +17,6 @@ from agents.formats.matpower.split_fields import bus_names
 from agents.model import Branches, Buses, Generators, GridModel, Loads, Shunts
 from agents.model.elements import Elements
 from common.arrays import Floats, Numbers
-from common.errors import InputError
 
 _Columns = Mapping[str, int | Sequence[int]]
 #: For each column of the model, where MATPOWER has it.
@@ -106,18 +105,14 @@ def case_of(model: GridModel) -> Case:
         np.add.at(bus, cells, np.column_stack(values))
     tables = {"bus": buses, "gen": generators, "branch": model.branches}
     lines = {name: each.line for name, each in tables.items() if each.line is not None}
-    branch = branch_table(model.branches, model.source)
+    branch = branch_table(model.branches)
     extras = model.extras | own_fields(model)
     return Case(model.source, model.base_mva, bus, gen, branch, extras, lines)
 
 
-def branch_table(branches: Branches, source: str) -> Floats:
-    """The inverse of `branches_of`."""
-    if (beyond := branches.end_shunts.any(axis=1)).any():
-        raise InputError(
-            f"{source}: branch {branches.source_id[beyond][0]} has a shunt of its own at an end, "
-            "which MATPOWER's tables cannot hold."
-        )
+def branch_table(branches: Branches) -> Floats:
+    """The inverse of `branches_of`, for branches without shunts at their ends."""
+    assert not branches.end_shunts.any()
     table = _written(branches, _BRANCH, len(Branch))
     table[:, _ENDS] = branches.bus
     return table

@@ -22,7 +22,7 @@ _LOADING_COST = 1_000_000
 #: Formats in which users have grids, and that we do not read: what each is, and how to convert it.
 _OTHER_FORMATS = {
     ".cdf": ("in the IEEE common data format", "cdf2mpc in MATPOWER"),
-    ".xlsx": ("a workbook", "to_mpc, if it is from pandapower"),
+    ".xlsx": ("a workbook", "to_json, if it is from pandapower"),
 }
 
 
@@ -35,13 +35,8 @@ def read_case(path: Path, *, dc_lines: bool = False) -> Case:
             raise
         kind, converter = _OTHER_FORMATS[path.suffix.lower()]
         raise InputError(
-            f"{path}: by its name this is {kind}, and tieflow reads only MATPOWER cases. "
-            f"Convert it to .m or .mat, for example with {converter}."
-        ) from None
-    except MemoryError:
-        raise InputError(
-            f"{path}: there is not enough memory to read the file. "
-            "Split the grid into regions, with a file for each."
+            f"{path}: by its name this is {kind}, which tieflow does not read. "
+            f"Convert it, for example with {converter}."
         ) from None
 
 

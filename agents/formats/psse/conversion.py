@@ -10,7 +10,16 @@ from agents.formats.psse.held_devices import add_compensators, hold_other_device
 from agents.formats.psse.records import Records, Sections, ids
 from agents.formats.psse.terminals import Terminals
 from agents.formats.psse.transformers import add_transformers
-from agents.model import HELD_AS_STORED, NO_BUS, Branches, Buses, BusType, Generators, GridModel, Shunts
+from agents.model import (
+    HELD_AS_STORED,
+    NO_BUS,
+    Branches,
+    Buses,
+    BusType,
+    Generators,
+    GridModel,
+    Shunts,
+)
 from agents.model.labels import cited
 from common.errors import InputError
 
@@ -42,8 +51,12 @@ def model_of(file: Sections) -> GridModel:
     add_compensators(grid, file["facts"], terminals)
     hold_other_devices(grid, file, terminals)
     areas = file["area"]
-    exports = dict(zip(areas.numbers("iarea", None).tolist(), areas.numbers("pdes").tolist(), strict=True))
-    model = grid.model(area_exports_mw=exports if any(exports.values()) else {}, may_choose_reference=True)
+    exports = dict(
+        zip(areas.numbers("iarea", None).tolist(), areas.numbers("pdes").tolist(), strict=True)
+    )
+    model = grid.model(
+        area_exports_mw=exports if any(exports.values()) else {}, may_choose_reference=True
+    )
     return _with_twins_remarked(model)
 
 
@@ -86,7 +99,10 @@ def _add_loads(grid: Assembly, loads: Records, terminals: Terminals) -> None:
 
 
 def _add_shunts(grid: Assembly, file: Sections, terminals: Terminals) -> None:
-    for shunts, letter, susceptance in ((file["fixshunt"], "F", "bl"), (file["swshunt"], "S", "binit")):
+    for shunts, letter, susceptance in (
+        (file["fixshunt"], "F", "bl"),
+        (file["swshunt"], "S", "binit"),
+    ):
         name, on = shunts.texts("shntid", "1"), shunts.in_service()
         source_id, bus = ids(shunts.bus("ibus"), name), terminals.bus(shunts, "ibus", letter, name)
         power = {"g_mw": shunts.numbers("gl"), "b_mvar": shunts.numbers(susceptance)}
@@ -112,7 +128,12 @@ def _add_generators(grid: Assembly, units: Records, terminals: Terminals) -> Non
     own_type = terminals.buses_at(bus).type
     at_load_bus = on & (own_type == BusType.PQ)
     text = "units in service at a bus of type 1 give their stored output"
-    grid.remark(text, (units.cited(source_id[row], row) for row in at_load_bus.nonzero()[0]), bus[at_load_bus])
+    grid.remark(
+        text,
+        (units.cited(source_id[row], row) for row in at_load_bus.nonzero()[0]),
+        bus[at_load_bus],
+    )
+    has_no_range = (q_min == q_max) & (own_type == BusType.PV)  # PSS/E never lets it regulate
     regulated = terminals.regulated(units, "ireg", bus)
     # RMPCT is the share of the whole plant, whose units divide it by their ranges.
     plant = np.unique(bus, return_inverse=True)[1]
@@ -123,7 +144,7 @@ def _add_generators(grid: Assembly, units: Records, terminals: Terminals) -> Non
         bus=bus,
         status=on,
         p_mw=p_mw,
-        q_mvar=np.where(mode == 3, at_factor, q_mvar),
+        q_mvar=np.where(has_no_range, q_max, q_mvar),
         vm=units.numbers("vs", 1),
         p_min=units.numbers("pb", -9999),
         p_max=units.numbers("pt", 9999),
@@ -132,7 +153,7 @@ def _add_generators(grid: Assembly, units: Records, terminals: Terminals) -> Non
         base_mva=units.numbers("mbase", grid.base_mva),
         regulated_bus=np.where(own_type == BusType.REFERENCE, NO_BUS, regulated),
         q_key=units.numbers("rmpct", 100) * size / np.bincount(plant, size)[plant],
-        fixed_q=at_load_bus | ((mode == 3) & (own_type != BusType.REFERENCE)),
+        fixed_q=at_load_bus | has_no_range,
         line=units.lines,
     )
 
@@ -154,7 +175,9 @@ def _add_lines(grid: Assembly, lines: Records, terminals: Terminals, threshold: 
         ),
         status=status != 0,
         parameters=line_parameters(r, x, lines.numbers("bpu")),
-        end_shunts=np.column_stack([lines.numbers(f"g{end}") + 1j * lines.numbers(f"b{end}") for end in "ij"]),
+        end_shunts=np.column_stack(
+            [lines.numbers(f"g{end}") + 1j * lines.numbers(f"b{end}") for end in "ij"]
+        ),
         ratings_mva=np.column_stack([lines.numbers(f"rate{number}") for number in (1, 2, 3)]),
         name=lines.texts("name"),
         line=lines.lines,
@@ -168,5 +191,7 @@ def _with_twins_remarked(model: GridModel) -> GridModel:
         if len(set(names)) < len(names):
             counts = Counter(names)
             rows = [row for row, name in enumerate(names) if counts[name] > 1]
-            model = model.remarked((text, cited(table, row), table.bus[row].flat[0]) for row in rows)
+            model = model.remarked(
+                (text, cited(table, row), table.bus[row].flat[0]) for row in rows
+            )
     return model

@@ -23,7 +23,15 @@ def _add_ends(
     for title, own, other in zip(titles, ends, ends[::-1], strict=True):
         own = own | {key: np.where(on, own[key], 0) for key in ("p_mw", "q_mvar")}
         export_mw = np.where(on, (other["p_mw"] - own["p_mw"]) / 2, 0)
-        grid.add(Generators, name + f" {title}", status=on, dc_export_mw=export_mw, line=links.lines, **own)
+        grid.add(
+            Generators,
+            name + f" {title}",
+            only=~has_capacitors(links),
+            status=on,
+            dc_export_mw=export_mw,
+            line=links.lines,
+            **own,
+        )
 
 
 def _both_live(terminals: Terminals, buses: list[Numbers]) -> Flags:
@@ -51,7 +59,9 @@ class _Converter:
 
     def most_kv(self, current: Floats) -> Floats:
         """The DC voltage at its least angle."""
-        most: Floats = self._bridges * (_BRIDGE * self._kv * np.cos(self._least) - self._drop(current))
+        most: Floats = self._bridges * (
+            _BRIDGE * self._kv * np.cos(self._least) - self._drop(current)
+        )
         return most
 
     def power(self, dc_kv: Floats, current: Floats) -> tuple[Floats, Floats]:
@@ -68,6 +78,12 @@ class _Converter:
         return p_mw, p_mw * np.where(end - start > 1e-7, tangent, np.tan(start))
 
 
+def has_capacitors(links: Records) -> Flags:
+    """Which two-terminal links are capacitor-commutated. Those are not modelled."""
+    found: Flags = (links.numbers("xcapr") != 0) | (links.numbers("xcapi") != 0)
+    return found
+
+
 def add_line_commutated(grid: Assembly, links: Records, terminals: Terminals) -> None:
     """Their reactive power is that at the stored voltages. Values are in kV, kA, MW and ohms."""
     if not len(links):
@@ -75,6 +91,7 @@ def add_line_commutated(grid: Assembly, links: Records, terminals: Terminals) ->
     rectifier, inverter = (_Converter(links, end, terminals) for end in "ri")
     mode, order = links.code("mdc", 0, (0, 1, 2)), links.numbers("setvl")
     on = (mode > 0) & _both_live(terminals, [rectifier.bus, inverter.bus])
+    on &= ~has_capacitors(links)
     resistance, scheduled, compounding = (links.numbers(each) for each in ("rdc", "vschd", "rcomp"))
     current = np.zeros(len(links))
     for _ in range(_ITERATIONS):
@@ -83,9 +100,14 @@ def add_line_commutated(grid: Assembly, links: Records, terminals: Terminals) ->
         # A negative order is the power at the inverter.
         by_power = np.abs(order) / np.where(order > 0, at_rectifier, at_inverter)
         current = np.where(mode == 2, np.abs(order) / 1000, by_power)
-    (drawn, first), (fed, second) = rectifier.power(at_rectifier, current), inverter.power(at_inverter, current)
+    (drawn, first), (fed, second) = (
+        rectifier.power(at_rectifier, current),
+        inverter.power(at_inverter, current),
+    )
     wrong = on & ~(np.isfinite(drawn + first + fed + second) & (at_inverter > 0))
-    links.refuse(wrong, "setvl", "The converters cannot carry that. Check their data, or set MDC to 0.")
+    links.refuse(
+        wrong, "setvl", "The converters cannot carry that. Check their data, or set MDC to 0."
+    )
     ends = [
         {"bus": rectifier.bus, "p_mw": -drawn, "q_mvar": -first, "fixed_q": True},
         {"bus": inverter.bus, "p_mw": fed, "q_mvar": -second, "fixed_q": True},
@@ -94,7 +116,7 @@ def add_line_commutated(grid: Assembly, links: Records, terminals: Terminals) ->
     name = links.texts("name")
     grid.remark(
         "line-commutated DC links draw the reactive power that their stored taps and voltages give",
-        (links.cited(name[row], row) for row in on.nonzero()[0]),
+        (links.cited(name[row], row) for row in on.nonzero()[0].tolist()),
         rectifier.bus[on],
     )
 
@@ -114,7 +136,12 @@ def add_voltage_source(grid: Assembly, links: Records, terminals: Terminals) -> 
     links.refuse(on & (kind[0] == kind[1]), "type2", advice)
     holds_power, setting = kind == 2, both("dcset")
     order, dc_kv = (np.where(each, setting, 0).sum(axis=0) for each in (holds_power, ~holds_power))
-    fixed_kw, kw_per_amp, least_kw, resistance = both("aloss"), both("bloss"), both("minloss"), links.numbers("rdc")
+    fixed_kw, kw_per_amp, least_kw, resistance = (
+        both("aloss"),
+        both("bloss"),
+        both("minloss"),
+        links.numbers("rdc"),
+    )
     current = np.zeros(len(links))  # towards the end that holds the power
     for _ in range(_ITERATIONS):
         loss_mw = np.maximum(fixed_kw + kw_per_amp * 1000 * np.abs(current), least_kw) / 1000

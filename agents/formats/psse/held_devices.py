@@ -1,4 +1,4 @@
-"""FACTS devices, multi-terminal DC, induction machines and GNE devices.
+"""FACTS devices, multi-terminal and capacitor-commutated DC, induction machines and GNE devices.
 
 A shunt FACTS device regulates as a unit does. The others are not modelled, and a RAW file does not
 say what they inject. But if its voltages are a solution, that is what each one's bus lacks.
@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.formats.assembly import Assembly
+from agents.formats.psse.dc_links import has_capacitors
 from agents.formats.psse.records import TITLES, Records, Sections, ids
 from agents.formats.psse.terminals import Terminals
-from agents.model import Generators
+from agents.model import NO_BUS, Buses, Generators
 from agents.model.settling import settled
 from agents.model.stored_state import StoredState
 from common.errors import InputError
@@ -35,22 +36,30 @@ def add_compensators(grid: Assembly, devices: Records, terminals: Terminals) -> 
     if not len(devices):
         return
     bus, target = terminals.known(devices, "ibus"), devices.numbers("vset", 1)
-    vm = terminals.buses_at(bus).vm
-    most = devices.numbers("shmx", 9999) * vm
+    regulated, name = terminals.regulated(devices, "fcreg", bus), devices.texts("name")
+    error = target - terminals.buses_at(np.where(regulated == NO_BUS, bus, regulated)).vm
+    most = devices.numbers("shmx", 9999)
+    on, is_shunt = devices.whole("mode", 1) != 0, devices.bus("jbus", 0) == 0
+    at_limit = (np.abs(error) > _OFF_TARGET) & (np.ptp(grid.table(Buses).va_deg) > 0)
+    rows = (on & is_shunt & at_limit).nonzero()[0]
+    text = "FACTS devices whose stored voltage is off their set point are held at their limit"
+    grid.remark(text, (devices.cited(name[row], row) for row in rows), bus[rows])
     grid.add(
         Generators,
-        devices.texts("name"),
-        only=devices.bus("jbus", 0) == 0,
+        name,
+        only=is_shunt,
         bus=bus,
-        status=devices.whole("mode", 1) != 0,
+        status=on,
         p_mw=0,
         p_min=0,
         p_max=0,
-        q_mvar=np.where(np.abs(target - vm) > _OFF_TARGET, np.sign(target - vm) * most, 0),
+        q_mvar=np.where(at_limit, np.sign(error) * most * terminals.buses_at(bus).vm, 0),
+        fixed_q=at_limit,
         q_min=-most,
         q_max=most,
+        q_limit_exponent=1,
         vm=target,
-        regulated_bus=terminals.regulated(devices, "fcreg", bus),
+        regulated_bus=regulated,
         q_key=devices.numbers("rmpct", 100),
         line=devices.lines,
     )
@@ -63,10 +72,22 @@ def _ends(file: Sections, terminals: Terminals) -> list[_End]:
     in_series = (facts.bus("jbus", 0) != 0) & (facts.whole("mode", 1) != 0)
     running = set(systems.texts("name")[systems.whole("mdc") != 0])
     system = converters.texts("name")
+    links = file["twotermdc"]
     kinds = [
+        (
+            links,
+            links.texts("name"),
+            ("ipr", "ipi"),
+            has_capacitors(links) & (links.whole("mdc") != 0),
+        ),
         (facts, facts.texts("name"), ("ibus", "jbus"), in_series),
         (converters, system, ("ib",), np.array([each in running for each in system], dtype=bool)),
-        (machines, ids(machines.bus("ibus"), machines.texts("imid", "1")), ("ibus",), machines.in_service()),
+        (
+            machines,
+            ids(machines.bus("ibus"), machines.texts("imid", "1")),
+            ("ibus",),
+            machines.in_service(),
+        ),
         (generic, generic.texts("name"), ("bus1", "bus2"), generic.in_service()),
     ]
     ends = []
@@ -74,8 +95,10 @@ def _ends(file: Sections, terminals: Terminals) -> list[_End]:
         for field in fields:
             bus = terminals.known(records, field, 0)
             for row in (on & (bus != 0) & terminals.buses_at(bus).live).nonzero()[0].tolist():
-                link = names[row] if records is converters else ""
-                ends.append(_End(records, row, f"{TITLES[records.kind]} {names[row]}", int(bus[row]), link))
+                link = names[row] if records in (converters, links) else ""
+                ends.append(
+                    _End(records, row, f"{TITLES[records.kind]} {names[row]}", int(bus[row]), link)
+                )
     return ends
 
 
@@ -108,4 +131,8 @@ def hold_other_devices(grid: Assembly, file: Sections, terminals: Terminals) -> 
         line=None if None in lines else lines,
     )
     things = {end.records.cited(end.name, end.row): end.bus for end in ends}
-    grid.remark("equipment that tieflow does not model is held at its stored injection", things, things.values())
+    grid.remark(
+        "equipment that tieflow does not model is held at its stored injection",
+        things,
+        things.values(),
+    )

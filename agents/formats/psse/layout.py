@@ -55,7 +55,9 @@ def fields(kind: str, revision: int) -> list[list[str]]:
             + since(31, "area zone owner vm va", "gl bl area zone vm va owner")
             + since(31, " nvhi nvlo evhi evlo")
         ],
-        "load": ["ibus loadid stat area zone pl ql ip iq yp yq owner scale intrpt dgenp dgenq dgenm type"],
+        "load": [
+            "ibus loadid stat area zone pl ql ip iq yp yq owner scale intrpt dgenp dgenq dgenm type"
+        ],
         "fixshunt": ["ibus shntid stat gl bl"],
         "generator": [
             with_node(

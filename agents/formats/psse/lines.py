@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.formats.psse.records import TITLES, Records
 from agents.kernels.fields import field_numbers, field_texts, split_fields
-from common.arrays import Floats, Numbers
+from common.arrays import Flags, Floats, Numbers
 from common.errors import InputError
 
 #: What word processors and spreadsheets make of blanks, minus signs and quotes.
@@ -44,11 +44,12 @@ class Lines:
         """One field of each line."""
         return field_texts(self._data, self._at(lines, position))
 
-    def is_bare(self, lines: Numbers, characters: bytes) -> np.ndarray:
+    def is_bare(self, lines: Numbers, characters: bytes) -> Flags:
         """Whether the first field of each line is one of these characters, without quotes."""
         start, stop = self._at(lines, 0).T
         opening = np.frombuffer(self._data, np.uint8)[start]
-        return (stop - start == 1) & np.isin(opening, list(characters))
+        found: Flags = (stop - start == 1) & np.isin(opening, list(characters))
+        return found
 
     def fields(self, line: int) -> tuple[list[str], Floats]:
         """All of one line, as texts and as values."""

@@ -82,7 +82,9 @@ class _Reader:
             line = self._lines[self._at]
             if found := re.search(r"THRSHZ *= *(\S+)", " ".join(file.fields(line)[0]), re.I):
                 rows, lines = [[found[1].replace(",", ".")]], np.array([line + 1])
-                self._sections["general"] = ListedRecords(file.source, "general", ["thrshz"], rows, lines)
+                self._sections["general"] = ListedRecords(
+                    file.source, "general", ["thrshz"], rows, lines
+                )
             self._at += 1
         self._at += self._is_zero()
 
@@ -198,9 +200,11 @@ class _Reader:
             while True:
                 points = [cells[at : at + width] for at in range(0, len(cells), width)]
                 values = self._file.fields(line)[1][-len(cells) :] if cells else np.empty(0)
-                filled = [values[at : at + width].any() for at in range(0, len(cells), width)]
+                filled = [bool(values[at : at + width].any()) for at in range(0, len(cells), width)]
                 last = filled.index(False) if False in filled else len(points)
-                rows += [(line, [table, *(c.replace(",", ".") for c in each)]) for each in points[:last]]
+                rows += [
+                    (line, [table, *(c.replace(",", ".") for c in each)]) for each in points[:last]
+                ]
                 if width == 2 or last < 6 or self._ends_table():
                     break
                 line = int(self._take(1)[0])
@@ -208,7 +212,7 @@ class _Reader:
         self._keep_listed("impcor", "itable tap refact imfact", rows)
 
     def _ends_table(self) -> bool:
-        """The next line does not go on with a table: it has a 0 alone, or a table's number first."""
+        """Whether the next line has a 0 alone, or begins with another table's number."""
         return self._at == len(self._lines) or self._file.lengths[self._lines[self._at]] % 3 == 1
 
     def _multi_terminal(self) -> None:

@@ -12,7 +12,16 @@ from common.arrays import Floats, Numbers
 from common.errors import InputError
 
 #: Tables that change no power flow.
-_WITHOUT_EFFECT = {"gauss", "newton", "adjust", "tysl", "solver", "rating", "ntermdcbus", "ntermdclink"}
+_WITHOUT_EFFECT = {
+    "gauss",
+    "newton",
+    "adjust",
+    "tysl",
+    "solver",
+    "rating",
+    "ntermdcbus",
+    "ntermdclink",
+}
 
 
 class ListedRecords(Records):
@@ -69,7 +78,9 @@ def read_rawx(text: str, source: str) -> Sections:
         network = None
     if not isinstance(network, dict):
         raise InputError(f"{source} has no 'network', so it is not a RAWX file.")
-    tables = {name.lower(): _records(source, name.lower(), table) for name, table in network.items()}
+    tables = {
+        name.lower(): _records(source, name.lower(), table) for name, table in network.items()
+    }
     for name, records in tables.items():
         if len(records) and name not in TITLES and name not in _WITHOUT_EFFECT:
             raise InputError(
@@ -80,7 +91,9 @@ def read_rawx(text: str, source: str) -> Sections:
 
 
 def _records(source: str, kind: str, table: Any) -> Records:
-    fields, rows = (table.get(key) if isinstance(table, Mapping) else None for key in ("fields", "data"))
+    fields, rows = (
+        table.get(key) if isinstance(table, Mapping) else None for key in ("fields", "data")
+    )
     if not (isinstance(fields, list) and isinstance(rows, list)):
         raise InputError(f"{source}: the table {kind[:40]!r} needs the lists 'fields' and 'data'.")
     if rows and not isinstance(rows[0], list):  # a table that can have only one row

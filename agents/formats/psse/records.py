@@ -1,7 +1,7 @@
-"""The records of one kind, column by column, under the names that RAWX gives to kinds and fields."""
+"""The records of one kind, column by column, under RAWX's names for kinds and fields."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -65,15 +65,16 @@ class Records(ABC):
     def place(self, row: int, field: str = "") -> str:
         """The opening of a message."""
 
-    def refuse(self, wrong: Flags, field: str, cause: str | Callable[[int], str]) -> None:
+    def refuse(self, wrong: Flags, field: str, cause: str) -> None:
         """Raise for the first record whose field is wrong."""
         if wrong.any():
             row, count = int(wrong.argmax()), int(wrong.sum())
             text = self._texts(field)[row][:40]
             raise InputError(
                 f"{self.place(row, field)}: {field.upper()} of the {TITLES[self.kind]} record is "
-                f"{repr(text) if text else 'missing'}. {cause if isinstance(cause, str) else cause(row)}"
-                + f" {count:,} records have this fault." * (count > 1)
+                f"{repr(text) if text else 'missing'}. {cause}"
+                + f" {count:,} records have this fault."
+                * (count > 1)
             )
 
     def numbers(self, field: str, default: float | Floats | None = 0.0) -> Floats:

@@ -1,4 +1,4 @@
-"""The bus at which each piece of equipment stands, once a substation's open switches have had their say.
+"""The bus at which each piece of equipment stands.
 
 Without substation data, that is the bus in its record. With it, a bus whose nodes the closed
 switches do not all connect falls into sections. All but one of those become buses of their own.
@@ -61,10 +61,14 @@ class Terminals:
         bus = records.bus(field, 0)
         rows = self._index.rows_of(bus)
         is_swing = (rows >= 0) & (self._buses.type[rows] == BusType.REFERENCE)
-        return np.where((bus == 0) | (bus == records.bus("ibus", 0)) | (bus == own) | is_swing, NO_BUS, bus)
+        return np.where(
+            (bus == 0) | (bus == records.bus("ibus", 0)) | (bus == own) | is_swing, NO_BUS, bus
+        )
 
     def _find_sections(self, nodes: Records, terminals: Records) -> None:
-        position = {key: row for row, key in enumerate(ids(nodes.whole("isub"), nodes.whole("inode")))}
+        position = {
+            key: row for row, key in enumerate(ids(nodes.whole("isub"), nodes.whole("inode")))
+        }
 
         def rows_of(records: Records, field: str) -> Numbers:
             keys = ids(records.whole("isub"), records.whole(field))
@@ -81,10 +85,16 @@ class Terminals:
         letter = terminals.texts("type")
         weight = np.bincount(section[at], np.where(letter == "M", len(at), 1), len(nodes))
         by_bus = defaultdict(list)
-        for first in np.unique(section[np.concatenate([at, ends[self._closed & ~inner].ravel()])]).tolist():
+        for first in np.unique(
+            section[np.concatenate([at, ends[self._closed & ~inner].ravel()])]
+        ).tolist():
             by_bus[bus[first]].append(first)
         others = np.array(
-            [first for each in by_bus.values() for first in sorted(each, key=lambda k: -weight[k])[1:]],
+            [
+                first
+                for each in by_bus.values()
+                for first in sorted(each, key=lambda k: -weight[k])[1:]
+            ],
             dtype=np.int64,
         )
         like, number = self.buses_at(bus[others]), bus.copy()
@@ -103,7 +113,13 @@ class Terminals:
         self._couplers = bus[ends[:, 0]] != bus[ends[:, 1]]
         advice = "An open switch parts it from its bus. Give its section a bus of its own."
         terminals.refuse(moved & ~np.isin(letter, list(_MOVABLE)), "type", advice)
-        columns = letter, bus[at], terminals.texts("eqid", "1"), terminals.bus("jbus", 0), terminals.bus("kbus", 0)
+        columns = (
+            letter,
+            bus[at],
+            terminals.texts("eqid", "1"),
+            terminals.bus("jbus", 0),
+            terminals.bus("kbus", 0),
+        )
         for row in moved.nonzero()[0].tolist():
             self._moved[_key(*(column[row] for column in columns))] = int(number[at[row]])
 

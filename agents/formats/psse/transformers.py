@@ -29,11 +29,16 @@ class _Winding:
         records.refuse(needs_kv & (base_kv <= 0), "cw", advice)
         #: Its rated voltage over that of its bus.
         self.rated = np.where((rated_kv > 0) & (base_kv > 0), rated_kv / base_kv, 1.0)
-        value = records.numbers(f"windv{number}", np.where(code == 2, base_kv, 1.0))
-        records.refuse(used & (value <= 0), f"windv{number}", "A winding's voltage must be positive.")
+        value = records.numbers(f"windv{number}")
+        records.refuse(
+            used & (value < 0), f"windv{number}", "A winding's voltage must be positive."
+        )
+        value = np.where(value > 0, value, np.where(code == 2, base_kv, 1.0))
         self.ratio = np.select([code == 2, code == 3], [value / base_kv, value * self.rated], value)
         self.angle_deg = records.numbers(f"ang{number}")
-        self.ratings_mva = np.column_stack([records.numbers(f"wdg{number}rate{k}") for k in (1, 2, 3)])
+        self.ratings_mva = np.column_stack(
+            [records.numbers(f"wdg{number}rate{k}") for k in (1, 2, 3)]
+        )
         self.mode = records.whole(f"cod{number}")
         self._records, self._table_field, self._used = records, f"tab{number}", used
 
@@ -67,7 +72,12 @@ def add_transformers(
     windings = [_Winding(records, k + 1, at[k].base_kv, used[k]) for k in range(3)]
     tables = _correction_tables(corrections)
     factors = np.array([each.correction(tables) for each in windings])
-    between = np.array([_impedance(records, pair, grid.base_mva, used[k + 1 if k < 2 else 2]) for k, pair in enumerate(_PAIRS)])
+    between = np.array(
+        [
+            _impedance(records, pair, grid.base_mva, used[k + 1 if k < 2 else 2])
+            for k, pair in enumerate(_PAIRS)
+        ]
+    )
     end_shunts = np.zeros((len(records), 2), dtype=complex)
     end_shunts[:, 0] = _magnetising(records, grid.base_mva, windings[0].rated)
     first, second = windings[:2]
@@ -80,7 +90,9 @@ def add_transformers(
         only=~has_three,
         bus=np.column_stack(bus[:2]),
         status=status != 0,
-        parameters=line_parameters(series.real, series.imag, 0, first.ratio / second.ratio, first.angle_deg),
+        parameters=line_parameters(
+            series.real, series.imag, 0, first.ratio / second.ratio, first.angle_deg
+        ),
         end_shunts=end_shunts,
         ratings_mva=first.ratings_mva,
         **common,
@@ -114,7 +126,9 @@ def add_transformers(
             only=has_three,
             bus=np.column_stack([bus[k], star]),
             status=closed[k],
-            parameters=line_parameters(legs[k].real, legs[k].imag, 0, winding.ratio, winding.angle_deg),
+            parameters=line_parameters(
+                legs[k].real, legs[k].imag, 0, winding.ratio, winding.angle_deg
+            ),
             end_shunts=end_shunts * (k == 0),
             ratings_mva=winding.ratings_mva,
             **common,
@@ -129,7 +143,11 @@ def _own_base(records: Records, pair: str, base_mva: float, needed: Flags) -> Fl
 
 def _impedance(records: Records, pair: str, base_mva: float, used: Flags) -> Complexes:
     """Between two windings, on the system's base."""
-    code, r, x = records.code("cz", 1, (1, 2, 3)), records.numbers(f"r{pair}"), records.numbers(f"x{pair}", np.nan)
+    code, r, x = (
+        records.code("cz", 1, (1, 2, 3)),
+        records.numbers(f"r{pair}"),
+        records.numbers(f"x{pair}", np.nan),
+    )
     records.refuse(used & np.isnan(x), f"x{pair}", "It has no default. Give it a value.")
     own = _own_base(records, pair, base_mva, used & (code > 1))
     # With code 3, R is the load loss in W, and X the size of the impedance.
@@ -158,4 +176,6 @@ def _correction_tables(records: Records) -> dict[int, tuple[Floats, Complexes]]:
     order = order[factor[order] != 0]
     tables, starts = np.unique(number[order], return_index=True)
     parts = np.split(order, starts)[1:]
-    return {table: (at[rows], factor[rows]) for table, rows in zip(tables.tolist(), parts, strict=True)}
+    return {
+        table: (at[rows], factor[rows]) for table, rows in zip(tables.tolist(), parts, strict=True)
+    }

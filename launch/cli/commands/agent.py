@@ -8,7 +8,6 @@ import argparse
 import math
 from pathlib import Path
 
-from agents.model import BusType
 from agents.results.notes import RegionNotes
 from common.errors import printable
 from common.files.storage import region_path
@@ -49,12 +48,15 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.coordinator_name,
         arguments.audit,
     )
-    name, vm = result.region.name, result.bus.vm[result.bus.type != BusType.ISOLATED]
+    name, vm = result.region.name, result.bus.vm[result.region.model.buses.counted]
     lines = [f"Converged in {len(result.mismatch)} iterations."]
     if len(vm):
         lines.append(f"Region {name} has voltages from {vm.min():.4f} to {vm.max():.4f} p.u.")
     notes = RegionNotes(result)
-    lines += [f"Its reference gives {reference_line(*each)}." for each in notes.references]
+    lines += [
+        f"Its reference gives {reference_line(label, *each[1:])}."
+        for label, each in zip(notes.reference_labels, notes.references, strict=True)
+    ]
     standing, own_mw = result.standing, result.region.export_mw
     held = (
         "" if math.isnan(standing.schedule_mw) else f", for {standing.schedule_mw:z,.3f} scheduled"

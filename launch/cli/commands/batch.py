@@ -82,6 +82,8 @@ def run_on_ranks(parse: Callable[[], argparse.Namespace], comm: "Intracomm | Non
             progress=given.progress,
             json=given.json,
             schedule=given.schedule,
+            reference=given.reference,
+            boundary=given.boundary,
         )
 
     run_batch(batch, comm)

@@ -52,6 +52,8 @@ def run_on_ranks(parse: Callable[[], argparse.Namespace], comm: "Intracomm | Non
             deviation=given.deviation,
             audit=given.audit,
             schedule=given.schedule,
+            reference=given.reference,
+            boundary=given.boundary,
         )
 
     with meet(job, comm, host_agents) as role:
