@@ -109,13 +109,13 @@ def survey_cgmes(
     things: dict[str, _Thing] = defaultdict(_Thing)
     seen: dict[str, Member] = {}
     used = [each for each in (*members, *boundary) if _read(each, things, seen) and each.profile]
-    own = {each.profile for each in members}
-    if missing := [each for each in ("EQ", "SSH") if each not in own]:
+    profiles = {each.profile for each in members}
+    if missing := [each for each in ("EQ", "SSH") if each not in profiles]:
         raise InputError(
             f"{source} has no {' and no '.join(missing)} profile, which a power flow needs. Name a "
             "zip or a folder with all of the model's files."
         )
-    survey = Survey({} if "TP" in own else None)
+    survey = Survey({} if "TP" in profiles else None)
     _find_nodes(survey, dict(things))
     _find_equipment(survey, dict(things), has_boundary="EQ_BD" in {each.profile for each in used})
     for own, thing in things.items():

@@ -84,7 +84,8 @@ def test_a_boundary_that_pypowsybl_takes_for_ordinary_buses_still_joins(cgmes):
     files = {name: text.replace(BOUNDARY_POINT, "") for name, text in boundary().files().items()}
     zipped(cgmes / "boundary.zip", files)
     assert_kv(tieflow.solve(cgmes), expected_kv(), 1e-6)
-    files |= operator("BE").files() | operator("NL").files()
+    for name, text in (operator("BE").files() | operator("NL").files()).items():
+        files[name] = re.sub("AuthoritySet>(BE|NL)<", "AuthoritySet>both<", text)
     assert_kv(tieflow.solve(zipped(cgmes / "all.zip", files), reference="B1"), expected_kv())
 
 
@@ -419,3 +420,15 @@ def test_the_european_sets(reference_data, tmp_path, name):
                 expected,
                 1e-5 if setting == "shared" else 1e-6,
             )
+
+
+def test_the_example_joins_a_raw_file_to_a_ucte_file(pytestconfig):
+    result = tieflow.solve(pytestconfig.rootpath / "examples" / "operators")
+    north, south = (
+        result.buses["v_kv"][result.buses["source_id"] == each] for each in (91, "XNO_SO11")
+    )
+    assert north == pytest.approx(south)
+    assert result.ties["source_id"].tolist() == ["OCITY_11 XNO_SO11 1", "OMILL_11 XNO_SO12 1"]
+    assert result.balance["interchange_mw"][0] == pytest.approx(
+        195 + result.summary["per_region"][1]["loss_mw"]
+    )
