@@ -63,8 +63,12 @@ def _loaded(powsybl: Any, source: str, files: dict[str, bytes], report: Any) -> 
     with zipfile.ZipFile(packed, "w") as archive:
         for name, data in files.items():
             archive.writestr(name, data)
-    try:
-        return powsybl.network.load_from_binary_buffers([packed], _PARAMETERS, report_node=report)
-    except powsybl.PyPowsyblError as error:
-        cause = " ".join(str(error).split())[:400].rstrip(".")
-        raise InputError(f"{source}: pypowsybl cannot read the model: {cause}.") from None
+    causes = []
+    # It reads each operator's part of a whole model alone, which fails where they overlap.
+    for apart in ("true", "false") if len(files) > 1 else ("true",):
+        parameters = _PARAMETERS | {"iidm.import.cgmes.cgm-with-subnetworks": apart}
+        try:
+            return powsybl.network.load_from_binary_buffers([packed], parameters, report_node=report)
+        except powsybl.PyPowsyblError as error:
+            causes.append(" ".join(str(error).split())[:400].rstrip("."))
+    raise InputError(f"{source}: pypowsybl cannot read the model: {causes[-1]}.")

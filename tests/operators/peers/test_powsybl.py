@@ -84,8 +84,7 @@ def test_a_boundary_that_pypowsybl_takes_for_ordinary_buses_still_joins(cgmes):
     files = {name: text.replace(BOUNDARY_POINT, "") for name, text in boundary().files().items()}
     zipped(cgmes / "boundary.zip", files)
     assert_kv(tieflow.solve(cgmes), expected_kv(), 1e-6)
-    for name, text in (operator("BE").files() | operator("NL").files()).items():
-        files[name] = re.sub("AuthoritySet>(BE|NL)<", "AuthoritySet>both<", text)
+    files |= operator("BE").files() | operator("NL").files()
     assert_kv(tieflow.solve(zipped(cgmes / "all.zip", files), reference="B1"), expected_kv())
 
 
