@@ -14,7 +14,10 @@ from agents.model import Generators, Loads
 from agents.region import Region
 from common.arrays import Flags, Floats, Indices, Numbers
 
-ONE_END_ALONE = "is an end of a DC link, and cannot change without the other. Change the case."
+ONE_END_ALONE = (
+    "is an end of a DC link, or stands for the grid beyond an X-node, and cannot change alone. "
+    "Change the case."
+)
 
 
 class Change(NamedTuple):

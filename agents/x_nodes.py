@@ -58,6 +58,9 @@ class OpenEnds:
         island, (anchored, best) = model.islands(), best_references(model)
         anchored |= np.isin(island, island[model.rows_of(ties.near_bus[ties.closed])])
         _, first, group = np.unique(island[x_rows], return_index=True, return_inverse=True)
+        units = model.generators
+        inside = units.online & ~np.isin(units.bus, model.buses.number[x_rows])
+        regulated = units.column("regulated_bus")[inside]
         finite: dict[str, Any] = {
             "nan": 0,
             "posinf": 0,
@@ -72,6 +75,7 @@ class OpenEnds:
             first[group],
             anchored[x_rows],
             best[x_rows] >= 0,
+            np.isin(model.buses.number[x_rows], regulated),
             x_node,
             near,
             self._flipped,

@@ -91,7 +91,8 @@ class Session:
         if self.options.balance == "interchange" and not any(e.scheduled for e in self._layouts):
             raise InputError(
                 "--balance interchange needs the export of at least one region. Give --schedule, "
-                "or export_mw in the study or the profile, or prepare a region with --export-mw."
+                "or export_mw in the study or the profile, or prepare a region with --export-mw. "
+                "A RAW file's own count only if it is split by area."
             )
 
     def update(self, requests: Sequence[Update]) -> bool:
@@ -230,5 +231,8 @@ class Session:
     def divergence(self, outcome: Outcome) -> TieflowError:
         """The error for a solve that did not converge. The worst region's agent adds the bus."""
         region = outcome.closest.worst_region
-        error = NotConvergedError(failure(outcome, self.team.names[region]))
+        text = failure(outcome, self.team.names[region])
+        if self.options.q_limits and not self.options.q_release:
+            text += " With --q-release, a unit may return from a limit."
+        error = NotConvergedError(text)
         return error if outcome.restless_control else self.team.blame(error, region)

@@ -14,7 +14,7 @@ from common.protocol.boundary import Boundary
 from common.protocol.x_nodes import Fate, HalfLines, Join, Supply, as_complex, as_pairs
 from common.sparse import connected_groups
 
-_PER_X_NODE = ("x_bus", "base_kv", "group", "anchored", "has_unit")
+_PER_X_NODE = ("x_bus", "base_kv", "group", "anchored", "has_unit", "regulated")
 _PER_HALF_LINE = HalfLines._fields[HalfLines._fields.index("x_node") :]
 
 
@@ -63,7 +63,9 @@ def pair_half_lines(boundary: Boundary, views: dict[int, HalfLines]) -> tuple[Bo
     point = np.unique(np.array(keys, dtype=object), return_inverse=True)[1]
     is_jumper = (every.parameters[:, :2] == 0).all(axis=1)
     # A half-line without impedance cannot be a tie, so its region keeps the X-node if it can.
-    order = np.lexsort((~np.isin(np.arange(len(keys)), end[is_jumper & every.closed]), point))
+    # And a unit can regulate only a bus of its own region.
+    has_jumper = np.isin(np.arange(len(keys)), end[is_jumper & every.closed])
+    order = np.lexsort((~every.regulated, ~has_jumper, point))
     keeper = order[point[order].searchsorted(point)]  # per end
     is_paired, keeps = np.bincount(point)[point] > 1, keeper == np.arange(len(keys))
     fate = np.select([~is_paired, keeps], [Fate.UNPAIRED, Fate.KEPT], Fate.GIVEN_UP)

@@ -17,9 +17,12 @@ _LIMIT_TOLERANCE = 5e-6
 def active_output(schedule: Schedule, state: Floats, planned_mw: Floats) -> Floats:
     """In MW, from what each is to give. The first one at a reference bus takes its slack."""
     p_mw, order = planned_mw.copy(), np.arange(len(planned_mw))
-    if schedule.fixed is not None:  # a unit that holds the voltage goes first, and a DC link last
-        is_converter = schedule.network.region.model.generators.is_converter[schedule.online]
-        order = np.lexsort((schedule.fixed, is_converter))
+    model = schedule.network.region.model
+    if schedule.fixed is not None or model.buses.joined_to is not None:
+        # The reference bus's own units go before those joined to it, and a DC link goes last.
+        units = model.generators.take(schedule.online)
+        is_joined = model.buses.type[model.rows_of(units.bus)] != BusType.REFERENCE
+        order = np.lexsort((units.column("fixed_q"), is_joined, units.is_converter))
     nodes, first = np.unique(schedule.node[order], return_index=True)
     is_reference = schedule.types[nodes] == BusType.REFERENCE
     nodes, first = nodes[is_reference], order[first[is_reference]]

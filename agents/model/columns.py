@@ -9,7 +9,7 @@ from agents.model.elements import Branches, Elements
 _TYPES: dict[str, Any] = {
     **dict.fromkeys(("source_id", "name", "x_node", "country", "text"), object),
     **dict.fromkeys(("number", "bus", "regulated_bus", "joined_to", "line"), np.int64),
-    **dict.fromkeys(("added", "fixed_q", "fixed_p", "at_x_node"), bool),
+    **dict.fromkeys(("added", "fixed_q", "fixed_p", "key_of_plant", "at_x_node"), bool),
     "type": np.int8,
     "end_shunts": complex,
 }

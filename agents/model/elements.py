@@ -158,6 +158,8 @@ class Generators(Elements):
     #: The bus whose voltage it holds at `vm`, together with all other units that name this bus.
     regulated_bus: Numbers | None = None
     q_key: Floats | None = None  #: those units' reactive outputs are in proportion to this
+    #: The sum of the keys on its bus stays the same when a unit there goes out.
+    key_of_plant: Flags | None = None
     #: For an end of a DC link: the MW that flow away from it, at the middle of the link. What
     #: leaves the grid at an X-node is such an end too.
     dc_export_mw: Floats | None = None
@@ -170,6 +172,7 @@ class Generators(Elements):
     UNUSED: ClassVar[dict[str, Any]] = {
         "regulated_bus": NO_BUS,
         "q_key": np.nan,
+        "key_of_plant": False,
         "dc_export_mw": np.nan,
         "fixed_q": False,
         "q_limit_exponent": 0.0,

@@ -14,7 +14,7 @@ from agents.model.elements import NO_BUS, BusType, Shunts
 from agents.model.grid import GridModel
 from agents.model.labels import cited
 from agents.model.regulators import with_regulators_settled
-from common.arrays import Flags, Indices, Numbers
+from common.arrays import Numbers
 from common.limits import TINY_REACTANCE
 from common.sparse import connected_groups
 
@@ -123,8 +123,11 @@ def _with_one_target_each(model: GridModel) -> GridModel:
     island = resolved.islands()
     unreachable = (island[model.rows_of(target)] != island[at]) | (~known & (named != NO_BUS))
     target = np.where(unreachable, own, target)
-    shared_target = target[_first_with_same(own, acting)]
-    vm = units.vm[_first_with_same(shared_target, acting)]
+    at_reference = model.buses.type[model.rows_of(units.bus)] == BusType.REFERENCE
+    ranked = np.argsort(~at_reference, kind="stable")
+    ranked = ranked[acting[ranked]]
+    shared_target = target[_first_with_same(own, ranked)]
+    vm = units.vm[_first_with_same(shared_target, ranked)]
     faults = {
         "units that cannot reach the bus that they regulate hold their own": unreachable,
         "units follow the first one on their bus, which regulates another bus": (
@@ -138,7 +141,7 @@ def _with_one_target_each(model: GridModel) -> GridModel:
     keys = np.where(remote & (units.column("q_key") > 0), units.column("q_key"), np.nan)
     units = replace(
         units,
-        vm=vm[_first_with_same(own, acting)],
+        vm=vm[_first_with_same(own, ranked)],
         regulated_bus=np.where(remote, shared_target, NO_BUS) if remote.any() else None,
         q_key=keys if remote.any() else None,
     )
@@ -149,9 +152,10 @@ def _with_one_target_each(model: GridModel) -> GridModel:
     )
 
 
-def _first_with_same(values: Numbers, among: Flags) -> Indices | Numbers:
-    """Per unit, the first of `among` that has its value, or else itself."""
+def _first_with_same(values: Numbers, ranked: Numbers) -> Numbers:
+    """Per unit, the first of the `ranked` ones that has its value, or else itself."""
     distinct, position = np.unique(values, return_inverse=True)
-    first = np.full(len(distinct), len(values))
-    np.minimum.at(first, position[among], among.nonzero()[0])
-    return np.where(first[position] < len(values), first[position], np.arange(len(values)))
+    first = np.full(len(distinct), -1)
+    present, at = np.unique(position[ranked], return_index=True)
+    first[present] = ranked[at]
+    return np.where(first[position] >= 0, first[position], np.arange(len(values)))

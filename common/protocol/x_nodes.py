@@ -19,12 +19,13 @@ class HalfLines(NamedTuple):
 
     version: int
     region: str
-    x_nodes: str  #: a JSON list of names. The next five are per X-node
+    x_nodes: str  #: a JSON list of names. The next six are per X-node
     x_bus: Numbers  #: its number as a bus of this region
     base_kv: Floats  #: 0 if unknown
     group: Numbers  #: the first X-node that the region's lines connect it to
     anchored: Flags  #: they connect it to a reference bus, or to a tie of a table
     has_unit: Flags  #: ... to a unit that could be the reference
+    regulated: Flags  #: a unit of the region holds its voltage
     x_node: Numbers  #: per half-line, as are the rest: a position in `x_nodes`
     near_bus: Numbers
     starts_at_x_node: Flags

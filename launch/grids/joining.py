@@ -48,7 +48,8 @@ def build_region(
                 f"({model.source}) {cause}"
             )
 
-    refuse(model.rows_of(near_bus) < 0, "does not exist. Correct the tie's bus number.")
+    is_filed = np.isin(near_bus, model.buses.number[~model.buses.column("added")])
+    refuse(~is_filed, "does not exist. Correct the tie's bus number.")
     if slack:
         model = with_some_reference(model)
     references = model.buses.type == BusType.REFERENCE

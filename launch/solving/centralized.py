@@ -129,11 +129,23 @@ def _part(whole: RegionResult, region: Region, rows: MergedRows) -> RegionResult
         whole,
         region=region,
         locked_buses=model.buses.number[np.isin(whole.bus.id[rows.bus], whole.locked_buses)],
-        bus=_rows(whole.bus, rows.bus, id=model.buses.number),
+        bus=_rows(whole.bus, _bus_rows(whole, region, rows), id=model.buses.number),
         gen=_rows(whole.gen, rows.gen, bus=model.generators.bus),
         branch=_rows(whole.branch, rows.branch, from_bus=ends[:, 0], to_bus=ends[:, 1]),
         tie=_rows(whole.branch, rows.tie, from_bus=tie_ends[:, 0], to_bus=tie_ends[:, 1]),
     )
+
+
+def _bus_rows(whole: RegionResult, region: Region, rows: MergedRows) -> Numbers:
+    """An X-node that a neighbour keeps has the row of that neighbour's bus."""
+    found = rows.bus.copy()
+    if region.half_line_rows is not None:
+        own, merged = region.half_line_rows >= 0, whole.region.model
+        at_x_node = region.tie_branches.column("at_x_node")[own]
+        x_bus = region.model.branches.bus[region.half_line_rows[own]][at_x_node]
+        kept = merged.branches.bus[rows.tie[own]][at_x_node]
+        found[region.model.rows_of(x_bus)] = merged.rows_of(kept)
+    return found
 
 
 def _rows(table: Table, rows: Numbers, **numbers: Numbers) -> Table:

@@ -13,6 +13,7 @@ from agents.equations.network import Network
 from agents.equations.schedule import PD_MW, QD_MVAR
 from agents.kernels.admittance import BusIndex
 from agents.lookup import NO_OUTAGE, TIE, RegionLookup
+from agents.model.labels import bus_label
 from agents.region import Region
 from common.arrays import Flags, Floats, Indices, Numbers
 from common.errors import InputError
@@ -234,8 +235,8 @@ def _at_buses(change: Change, network: Network, rows: Any, values: dict[str, Flo
         return _with_outputs(change, network, units, planned * values["gen_factor"][entry])
     if (lacking := (np.bincount(entry, minlength=len(rows)) == 0) & (values["pg_mw"] != 0)).any():
         raise InputError(
-            f"bus {model.buses.number[rows[lacking][0]]} has no generator in service. Give its "
-            "output as a negative pd_mw."
+            f"bus {bus_label(model, rows[lacking][0])} has no generator in service whose output "
+            "can change. Give the change as a negative pd_mw."
         )
     p_mw = shares_of_buses(planned, entry) * values["pg_mw"][entry]
     return _with_outputs(change, network, units, p_mw)

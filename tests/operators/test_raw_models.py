@@ -376,3 +376,71 @@ def test_the_public_files_meet_their_tolerances(reference_data):
                 path, regions=regions, start=start, q_release=bool(row["options"])
             )
             assert error(by_id(result), expected) < float(row["tolerance_pu"]), (path.name, regions)
+
+
+def test_the_swing_bus_keeps_its_voltage_and_the_slack_beside_a_joined_unit(solve):
+    units = f"4,'1',20,0,99,-99,1.05\n1,'W',5,0,0,0,1.04\n{SLACK}"
+    result = solve(
+        raw(
+            bus=f"{BUSES}\n4,'D',230,2",
+            generator=units,
+            acline=f"{LINES}\n1,4,'1',0,0.0001",
+            load="3,'1',1,1,1,40,30",
+        )
+    )
+    assert error(by_id(result), chain().solve(lambda _: {3: -0.4 - 0.3j}) | {4: 1}) < 1e-8
+    assert result.generators["p_mw"][:2].tolist() == [20, 5]
+
+
+def test_a_facts_device_follows_a_set_point_that_was_changed_in_a_solved_file(solve):
+    stored = chain().solve(lambda _: {3: -0.4 - 0.3j}, {3: (3, 1)})
+    buses = "\n".join(
+        f"{bus},'',230,{3 if bus == 1 else 1},1,1,1,{abs(v)},{np.degrees(np.angle(v))}"
+        for bus, v in stored.items()
+    )
+    sections = {"bus": buses, "generator": SLACK, "acline": LINES, "load": "3,'1',1,1,1,40,30"}
+    result = solve(raw(facts="'STATCOM',3,0,1,0,0,1.01,300", **sections), q_release=True)
+    assert error(by_id(result), chain().solve(lambda _: {3: -0.4 - 0.3j}, {3: (3, 1.01)})) < 1e-8
+
+
+def test_a_plant_keeps_its_share_when_one_of_its_units_goes_out(tmp_path):
+    def written(status):
+        units = "".join(
+            f"\n{bus},'{name}',10,0,99,-99,1.01,4,100,0,1,0,0,1,{on},50"
+            for bus, name, on in ((2, 1, status), (2, 2, 1), (3, 1, 1))
+        )
+        sections = {
+            "bus": "1,'',230,3\n2,'',230,2\n3,'',230,2\n4,'',230,1",
+            "acline": "1,4,'1',0.01,0.1\n2,4,'1',0.01,0.1\n3,4,'1',0.02,0.2",
+        }
+        text = raw(generator=SLACK + units, load="4,'1',1,1,1,40,30", **sections)
+        (path := tmp_path / f"{status}.raw").write_text(text)
+        return path
+
+    with tieflow.Solver(written(1)) as solver:
+        solver.update(generator="2-1", status=0)
+        result = solver.solve()
+    assert error(by_id(result), by_id(tieflow.solve(written(0)))) < 1e-7
+    assert result.generators["q_mvar"][2] == pytest.approx(result.generators["q_mvar"][3])
+
+
+@pytest.mark.parametrize("wrong", ["1,500,2.000,", "1.500,"])
+def test_a_comma_too_many_or_too_few_in_a_load_names_its_line(solve, wrong):
+    loads = [f"3,'{k}',1,1,1,1.500,2.000,0.000,0.000,0.000,0.000,1" for k in range(20)]
+    loads[7] = loads[7].replace("1.500,2.000,", wrong)
+    with pytest.raises(tieflow.InputError, match=r"line 15: the load record has 1[13] fields"):
+        solve(raw(bus=BUSES, generator=SLACK, acline=LINES, load="\n".join(loads)))
+
+
+def test_repeated_loads_and_unknown_fields_are_named(solve):
+    twice = "3,'1',1,1,1,4,3\n" * 2
+    result = solve(raw(bus=BUSES, generator=SLACK, acline=LINES, load=twice))
+    assert warned(result, "keep only the last: load 3-1 (line 8) and load 3-1 (line 9)")
+    misspelt = exported_as_rawx(tables("case9")).replace('"ql"', '"qload"')
+    assert warned(solve(misspelt, ".rawx"), "are not read: 'qload' of load")
+
+
+def test_a_dc_link_without_an_order_is_idle(solve):
+    link = "'L',1,5,0,0\n1,0,0,0,0,0,0\n3,0,0,0,0,0,0"
+    result = solve(raw(bus=BUSES, generator=SLACK, acline=LINES, twotermdc=link))
+    assert error(by_id(result), chain().solve(lambda _: {})) < 1e-9

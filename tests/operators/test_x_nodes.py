@@ -13,7 +13,7 @@ from common.errors import ProtocolError
 from coordinator.x_nodes import pair_half_lines
 from launch.grids import open_grid
 from tests.mpi.launcher import mpirun
-from tests.operators.raw_files import exported
+from tests.operators.raw_files import exported, raw
 from tests.operators.solving import command, error, pypower, rows_of, voltages_of
 from tests.operators.trial import hold_trial
 
@@ -292,3 +292,25 @@ def test_a_trial_needs_no_tie_table_and_passes_the_audit(study, tmp_path, capsys
     log.write_text("".join(json.dumps(each) + "\n" for each in entries))
     assert command("audit", log) == 2
     assert "HalfLines names bus 7 of east" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("options", [{}, {"algorithm": "centralized"}])
+@pytest.mark.parametrize("order", ["ab", "ba"])
+def test_a_unit_holds_an_x_node_whichever_region_comes_first(tmp_path, order, options):
+    files = {
+        "a": raw(bus="1,'',230,3\n9,'',230,1", generator="1,'1'", acline="1,9,'1',0.01,0.1"),
+        "b": raw(
+            bus="2,'',230,2\n9,'',230,1",
+            load="2,'1',1,1,1,40,10",
+            generator="2,'1',0,0,99,-99,1.02,9",
+            acline="2,9,'1',0.01,0.1",
+        ),
+    }
+    study = ""
+    for name in order:
+        (tmp_path / f"{name}.raw").write_text(files[name])
+        study += f'[[region]]\nname = "{name}"\ncase = "{name}.raw"\nx_nodes = {{ 9 = "X" }}\n'
+        study += "slack = true\n" * (name == "a")
+    (tmp_path / "study.toml").write_text(study)
+    buses = tieflow.solve(tmp_path, **options).buses
+    assert buses["vm"][buses["bus"] == 9] == pytest.approx([1.02, 1.02])

@@ -175,7 +175,11 @@ def test_every_operator_is_warned_of_a_second_slack(files, hub, tmp_path, capsys
 def test_the_manual_gives_the_slack_to_one_operator():
     manual = (EXAMPLE.parents[1] / "docs" / "trials.md").read_text(encoding="utf-8")
     lines = [line for line in manual.splitlines() if line.startswith("tieflow prepare region")]
-    assert ["--slack" in line for line in lines] == [True, False, False]
+    assert ["--slack" in line or "--reference" in line for line in lines] == [
+        True,
+        False,
+        False,
+    ] * 2
 
 
 def test_a_trial_that_needs_the_flat_start_passes_the_audit(files, hub, tmp_path, capsys):

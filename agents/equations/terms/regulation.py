@@ -65,7 +65,7 @@ class Regulation:
         network, self._all = schedule.network, regulators
         #: Per online unit: its regulator, or −1, and its key.
         self._own = regulators.of_unit[schedule.online]
-        self._key = network.region.model.generators.column("q_key")[schedule.online]
+        self._key = _keys(regulators, schedule)
         acting = (self._own >= 0) & (schedule.types[schedule.node] != BusType.PQ)
         self.buses, self._follows = schedule.node[acting], regulators.node[self._own[acting]]
         self._shares, self._columns = self._key[acting], network.entries(self.buses, self._follows)
@@ -101,3 +101,17 @@ class Regulation:
         """Per online unit: its regulated voltage, and its share in p.u. NaN without a regulator."""
         values = np.where(self._own[:, None] < 0, np.nan, state[self._all.node[self._own], P:])
         return 1 + values[:, 1], self._key * values[:, 0]
+
+
+def _keys(regulators: Regulators, schedule: Schedule) -> Floats:
+    """Per online unit. Those of a plant take over the keys of its units that are out."""
+    network, online = schedule.network, schedule.online
+    units = network.region.model.generators
+    keys = units.column("q_key")
+    if units.key_of_plant is None:
+        return keys[online]
+    own = np.where((regulators.of_unit >= 0) & units.key_of_plant, keys, 0)
+    whole, left = np.bincount(network.gen_node, own, network.core), schedule.per_bus(own[online])
+    factor = np.divide(whole, left, out=np.ones(network.core), where=left > 0)
+    scaled: Floats = keys[online] * np.where(own[online] > 0, factor[schedule.node], 1)
+    return scaled

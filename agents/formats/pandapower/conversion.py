@@ -1,6 +1,7 @@
 """From a net to the model. Buses keep their index as their number."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from agents.formats.assembly import Assembly, line_parameters
 from agents.formats.extras import library
 from agents.formats.pandapower.internal_case import InternalCase
-from agents.model import HELD_AS_STORED, Branches, Buses, BusType, Generators, GridModel, Shunts
+from agents.model import Branches, Buses, BusType, Generators, GridModel, Shunts
 from common.arrays import Floats, Numbers
 from common.errors import InputError
 
@@ -28,6 +29,7 @@ def model_of(net: Any, source: str) -> GridModel:
     """Not yet settled. The net stays as it is."""
     with library("pandapower", "pandapower", source):
         _refuse_unmodelled(net, source)
+        _refuse_missing_powers(net, source)
         case = InternalCase(net, source, fused=False)
         grid = Assembly(source, case.base_mva)
         number = _add_buses(grid, case)
@@ -43,7 +45,11 @@ def model_of(net: Any, source: str) -> GridModel:
             else None,
         )
     controllers = net.controller.index[net.controller["in_service"].astype(bool)]
-    grid.remark(HELD_AS_STORED, (f"controller {each}" for each in controllers))
+    grid.remark("controllers do not run", (f"controller {each}" for each in controllers))
+    joining = net.switch[case.is_jumper & net.switch["closed"].astype(bool)]
+    kv = [net.bus["vn_kv"].loc[joining[end]].to_numpy() for end in ("bus", "element")]
+    text = "switches between different nominal voltages join their buses in p.u., and not in kV"
+    grid.remark(text, _ids("switch", joining[kv[0] != kv[1]]))
     options = [
         f"{name} (see {flag})" if flag else name
         for name, flag in _OPTIONS.items()
@@ -60,6 +66,14 @@ def _refuse_unmodelled(net: Any, source: str) -> None:
                 f"{source}: tieflow does not model {kind} {found[0]}. Take it out of service, and "
                 "put a gen, an sgen or an impedance in its place."
             )
+
+
+def _refuse_missing_powers(net: Any, source: str) -> None:
+    """Here they still have their own index, which they lose in a bus's sum."""
+    for kind, column in product(("load", "storage", "shunt"), ("p_mw", "q_mvar")):
+        table = net[kind][net[kind]["in_service"].astype(bool)]
+        for index in table.index[~np.isfinite(_floats(table, column, np.nan))]:
+            raise InputError(f"{source}: {kind} {index} has no usable {column}. Give it a number.")
 
 
 def _floats(table: Any, column: str, default: float) -> Floats:
@@ -193,6 +207,8 @@ def _add_units(grid: Assembly, case: InternalCase, number: Numbers) -> Any:
     links = 2 * len(net.dcline)  # the last generators are their ends, the to end first
     for kind in ("ext_grid", "gen", "sgen"):
         table = net[kind]
+        if kind == "gen":  # the first on a bus takes the slack
+            table = table.iloc[np.argsort(~table["slack"].to_numpy(dtype=bool), kind="stable")]
         on, scaling = table["in_service"].to_numpy(dtype=bool), _floats(table, "scaling", 1)
         p_mw, q_mvar = (
             _floats(table, "p_mw", np.nan if kind != "ext_grid" else 0) * scaling,

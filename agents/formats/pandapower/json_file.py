@@ -5,6 +5,7 @@ only the tables and plain values.
 """
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,9 @@ def read_net(path: Path) -> Any:
     net = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": kept}
     with library("pandapower", "pandapower", str(path)) as pandapower:
         try:
-            return pandapower.from_json_string(json.dumps(net), convert=True)
+            with suppress(ValueError):  # some tools write today's tables under an old version
+                return pandapower.from_json_string(json.dumps(net), convert=True)
+            return pandapower.from_json_string(json.dumps(net), convert=False)
         except Exception as error:  # of any kind, from a library that is given a user's data
             raise InputError(
                 f"{path}: pandapower cannot read the net ({' '.join(str(error).split())[:200]}). "

@@ -68,7 +68,9 @@ def _loaded(powsybl: Any, source: str, files: dict[str, bytes], report: Any) -> 
     for apart in ("true", "false") if len(files) > 1 else ("true",):
         parameters = _PARAMETERS | {"iidm.import.cgmes.cgm-with-subnetworks": apart}
         try:
-            return powsybl.network.load_from_binary_buffers([packed], parameters, report_node=report)
+            return powsybl.network.load_from_binary_buffers(
+                [packed], parameters, report_node=report
+            )
         except powsybl.PyPowsyblError as error:
             causes.append(" ".join(str(error).split())[:400].rstrip("."))
     raise InputError(f"{source}: pypowsybl cannot read the model: {causes[-1]}.")

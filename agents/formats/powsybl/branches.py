@@ -67,8 +67,9 @@ class BranchMaker:
             if (is_open := ~on[side] & on[1 - side]).any():
                 every = grid.table(Buses)
                 like = every.take(every.number.searchsorted(ends[1 - side][is_open]))
+                own = every.take(every.number.searchsorted(ends[side][is_open]))
                 bus[is_open, side] = grid.add_buses(
-                    ids[is_open] + " open end", like, base_kv=kv[side][is_open]
+                    ids[is_open] + " open end", like, base_kv=kv[side][is_open], country=own.country
                 )
         grid.add(
             Branches,

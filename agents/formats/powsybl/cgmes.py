@@ -175,6 +175,8 @@ def _find_equipment(survey: Survey, things: dict[str, _Thing], *, has_boundary: 
         if values.get("connected", "true").lower() in ("true", "1"):
             survey.terminals[own] = node
             nodes_of[owner].add(node)
+        elif node in survey.boundary and things.get(owner, _Thing()).kind != "EquivalentInjection":
+            survey.disconnected.add(owner)
     for own, nodes in nodes_of.items():
         thing = things.get(own, _Thing("equipment"))
         is_idle = "open" in thing.values and (len(nodes) == 1 or thing.values["open"] == "true")
@@ -182,6 +184,9 @@ def _find_equipment(survey: Survey, things: dict[str, _Thing], *, has_boundary: 
             stands_in = thing.kind == "EquivalentInjection" and nodes <= survey.boundary.keys()
             if not stands_in:
                 survey.equipment[own] = thing.words(own)
+        elif not is_idle and thing.kind not in _PASSIVE:  # public models are solved with it in
+            text = "equipment that is connected stays in, though its inService is false"
+            survey.remarks.append((text, thing.words(own), own))
         if _depends_on_voltage(things.get(thing.values.get("LoadResponse", ""), _Thing()).values):
             survey.remarks.append((VOLTAGE_DEPENDENT, thing.words(own), own))
 

@@ -1,5 +1,6 @@
 """From pypowsybl's network to the model, with a remark on all that either leaves out."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -53,7 +54,22 @@ def model_of(source: str, network: Any, survey: Survey) -> GridModel:
     present = {*kinds.index, *network.get_aliases()["alias"]}
     lost = (words for own, words in survey.equipment.items() if own not in present)
     grid.remark("pypowsybl cannot convert some equipment, so the solution lacks it", lost)
-    return _with_all_in_countries(grid.model(may_choose_reference=True))
+    model = _with_all_in_countries(grid.model(may_choose_reference=True))
+    if not any(model.buses.column("x_node")):
+        model = replace(model, buses=replace(model.buses, x_node=None))
+    return _without_aliases(model, survey.aliases) if survey.aliases else model
+
+
+def _without_aliases(model: GridModel, aliases: dict[str, str]) -> GridModel:
+    def as_filed(own: str) -> str:
+        return re.sub(r"X~.{6}", lambda found: aliases.get(found[0], found[0]), own)
+
+    tables: dict[str, Any] = {
+        name: replace(table, source_id=np.array(list(map(as_filed, table.source_id)), dtype=object))
+        for name in ("buses", "generators", "branches", "remarks")
+        for table in [getattr(model, name)]
+    }
+    return replace(model, **tables)
 
 
 def _remark_on_controls(network: Any, nodes: Nodes, injections: InjectionMaker) -> None:

@@ -20,13 +20,16 @@ def add_half_lines(
     of_cgmes = (
         column(frame, f"CGMES.{each}Node_Boundary") for each in ("Topological", "Connectivity")
     )
+    named = [
+        next(filter(None, each), "") for each in zip(*of_cgmes, frame["pairing_key"], strict=True)
+    ]
+    # One that names no node leads to none that a neighbour could know.
     ids = [
-        next(filter(None, each))
-        for each in zip(*of_cgmes, frame["pairing_key"], frame.index, strict=True)
+        survey.aliases.get(name, name) or own for name, own in zip(named, frame.index, strict=True)
     ]
     ids += nodes.on_boundary.values()
     near = nodes.at(np.append(nodes.of(frame), list(nodes.on_boundary)).astype(np.int64))
-    far = _x_nodes(grid, nodes, survey, ids, near)
+    far = _x_nodes(grid, nodes, survey, ids, near, set(frame.index[[not name for name in named]]))
     branches.add_half_lines(frame, near.number[:count], far.take(np.arange(count)))
     grid.add(
         Branches,
@@ -54,7 +57,9 @@ def add_half_lines(
         _add_injections(grid, nodes, units, owners, far.take(rows), injects[rows])
 
 
-def _x_nodes(grid: Assembly, nodes: Nodes, survey: Survey, ids: list[str], near: Buses) -> Buses:
+def _x_nodes(
+    grid: Assembly, nodes: Nodes, survey: Survey, ids: list[str], near: Buses, private: set[str]
+) -> Buses:
     """Add a bus for each, like its first half-line's own end. Gives each half-line's."""
     shared = [survey.boundary.get(own, (own, (survey.nodes or {}).get(own, ""))) for own in ids]
     keys = np.array([key.strip() for key, _ in shared], dtype=object)
@@ -64,7 +69,7 @@ def _x_nodes(grid: Assembly, nodes: Nodes, survey: Survey, ids: list[str], near:
         own_ids,
         near.take(first),
         added=False,
-        x_node=keys[first],
+        x_node=[key * (own not in private) for key, own in zip(keys[first], own_ids, strict=True)],
         name=[shared[row][1] for row in first],
         line=nodes.lines(own_ids),
     )
@@ -90,7 +95,7 @@ def _add_injections(
         q_mvar=units["target_q"].fillna(0),
         vm=np.where(regulates, units["target_v"] / at.base_kv, 1),
         fixed_q=~regulates,
-        dc_export_mw=-units["target_p"],
+        dc_export_mw=np.where(at.column("x_node") != "", -units["target_p"], np.nan),
         name=[name and f"{name} injection" for name in names(owners)],
         line=nodes.lines(owners.index),
     )

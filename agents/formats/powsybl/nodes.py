@@ -56,6 +56,9 @@ class Nodes:
                 frame["connected"] |= (frame["node"] >= 0) & np.isin(
                     self.of(frame), list(self.on_boundary)
                 )
+            is_off = frame.index.isin(list(survey.disconnected))
+            for name in frame.columns[frame.columns.str.fullmatch(r"connected\d?|open")]:
+                frame.loc[is_off, name] = name == "open"
         units = self.frames["generators"]
         stands_in = column(units, "CGMES.originalClass") == "EquivalentInjection"
         stands_in &= np.isin(self.of(units), list(self.on_boundary))
@@ -78,7 +81,9 @@ class Nodes:
             vm_min=np.nan_to_num(own_levels["low_voltage_limit"] / base_kv),
             vm_max=np.nan_to_num(own_levels["high_voltage_limit"] / base_kv),
             added=[known is not None and own not in known for own in ids],
-            country=_countries(network, own_levels),
+            country=[survey.countries.get(own, "") for own in ids]
+            if survey.countries
+            else _countries(network, own_levels),
             line=self.lines(ids),
         )
         self.buses = grid.table(Buses)

@@ -25,6 +25,11 @@ class Survey:
     equipment: dict[str, str] = field(default_factory=dict)
     #: CGMES: from any id of a boundary node to the id that all operators have for it, and its name.
     boundary: dict[str, tuple[str, str]] = field(default_factory=dict)
+    #: CGMES: what is open at a boundary node, which pypowsybl misses in version 3.0.
+    disconnected: set[str] = field(default_factory=set)
+    countries: dict[str, str] = field(default_factory=dict)  #: UCTE: of each node but X-nodes
+    #: UCTE: the codes that pypowsybl gets for an X-node, one per further line, and the file's code.
+    aliases: dict[str, str] = field(default_factory=dict)
     #: UCTE gives an X-node's injection once, however many lines end there.
     injects_once: bool = False
 

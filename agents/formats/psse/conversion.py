@@ -7,7 +7,7 @@ import numpy as np
 from agents.formats.assembly import Assembly, line_parameters
 from agents.formats.psse.dc_links import add_line_commutated, add_voltage_source
 from agents.formats.psse.held_devices import add_compensators, hold_other_devices
-from agents.formats.psse.records import Records, Sections, ids
+from agents.formats.psse.records import TITLES, Records, Sections, ids
 from agents.formats.psse.terminals import Terminals
 from agents.formats.psse.transformers import add_transformers
 from agents.model import (
@@ -20,11 +20,14 @@ from agents.model import (
     GridModel,
     Shunts,
 )
+from agents.model.elements import Texts
 from agents.model.labels import cited
+from common.arrays import Numbers
 from common.errors import InputError
 
 #: PSS/E's own THRSHZ: a line with no resistance and at most this reactance has no impedance.
 _ZERO_IMPEDANCE = 1e-4
+_TWINS = "records that repeat an id are each modelled, where PSS/E would keep only the last"
 
 
 @np.errstate(all="ignore")  # what overflows is refused as not finite
@@ -50,6 +53,8 @@ def model_of(file: Sections) -> GridModel:
     add_voltage_source(grid, file["vscdc"], terminals)
     add_compensators(grid, file["facts"], terminals)
     hold_other_devices(grid, file, terminals)
+    unknown = [f"{name} of {kind}" for kind in file for name in file[kind].unknown_fields]
+    grid.remark("fields that tieflow does not know are not read", unknown)
     areas = file["area"]
     exports = dict(
         zip(areas.numbers("iarea", None).tolist(), areas.numbers("pdes").tolist(), strict=True)
@@ -95,7 +100,8 @@ def _add_loads(grid: Assembly, loads: Records, terminals: Terminals) -> None:
     power -= generated * loads.code("dgenm", 0, (0, 1))
     parts = np.array([power, current, admittance.conj()]) * on  # YQ is positive for a capacitor
     bus = terminals.bus(loads, "ibus", "L", name)
-    grid.add_loads(ids(loads.bus("ibus"), name), bus, parts, line=loads.lines)
+    grid.add_loads(source_id := ids(loads.bus("ibus"), name), bus, parts, line=loads.lines)
+    _remark_on_twins(grid, loads, source_id, bus)
 
 
 def _add_shunts(grid: Assembly, file: Sections, terminals: Terminals) -> None:
@@ -107,6 +113,7 @@ def _add_shunts(grid: Assembly, file: Sections, terminals: Terminals) -> None:
         source_id, bus = ids(shunts.bus("ibus"), name), terminals.bus(shunts, "ibus", letter, name)
         power = {"g_mw": shunts.numbers("gl"), "b_mvar": shunts.numbers(susceptance)}
         grid.add(Shunts, source_id, only=on, bus=bus, line=shunts.lines, **power)
+        _remark_on_twins(grid, shunts, source_id, bus)
     automatic = (on & (shunts.whole("modsw", 1) != 0)).nonzero()[0]
     names = (shunts.cited(f"shunt {source_id[row]}", row) for row in automatic)
     grid.remark(HELD_AS_STORED, names, bus[automatic])
@@ -133,7 +140,11 @@ def _add_generators(grid: Assembly, units: Records, terminals: Terminals) -> Non
         (units.cited(source_id[row], row) for row in at_load_bus.nonzero()[0]),
         bus[at_load_bus],
     )
-    has_no_range = (q_min == q_max) & (own_type == BusType.PV)  # PSS/E never lets it regulate
+    # PSS/E never lets such a unit regulate, but a swing bus needs one that does.
+    has_no_range = (q_min == q_max) & (
+        (own_type == BusType.PV) | np.isin(bus, bus[on & (q_min != q_max)])
+    )
+    has_no_range &= ~at_load_bus
     regulated = terminals.regulated(units, "ireg", bus)
     # RMPCT is the share of the whole plant, whose units divide it by their ranges.
     plant = np.unique(bus, return_inverse=True)[1]
@@ -153,6 +164,7 @@ def _add_generators(grid: Assembly, units: Records, terminals: Terminals) -> Non
         base_mva=units.numbers("mbase", grid.base_mva),
         regulated_bus=np.where(own_type == BusType.REFERENCE, NO_BUS, regulated),
         q_key=units.numbers("rmpct", 100) * size / np.bincount(plant, size)[plant],
+        key_of_plant=True,
         fixed_q=at_load_bus | has_no_range,
         line=units.lines,
     )
@@ -184,14 +196,22 @@ def _add_lines(grid: Assembly, lines: Records, terminals: Terminals, threshold: 
     )
 
 
+def _twins(source_id: Texts) -> list[int]:
+    counts = Counter(names := source_id.tolist())
+    return (
+        [row for row, name in enumerate(names) if counts[name] > 1] if names[len(counts) :] else []
+    )
+
+
+def _remark_on_twins(grid: Assembly, records: Records, source_id: Texts, bus: Numbers) -> None:
+    rows = _twins(source_id)
+    names = (records.cited(f"{TITLES[records.kind]} {source_id[row]}", row) for row in rows)
+    grid.remark(_TWINS, names, bus[rows])
+
+
 def _with_twins_remarked(model: GridModel) -> GridModel:
-    text = "records that repeat an id are each modelled, where PSS/E would keep only the last"
-    for table in (model.generators, model.branches):
-        names = table.source_id.tolist()
-        if len(set(names)) < len(names):
-            counts = Counter(names)
-            rows = [row for row, name in enumerate(names) if counts[name] > 1]
-            model = model.remarked(
-                (text, cited(table, row), table.bus[row].flat[0]) for row in rows
-            )
-    return model
+    return model.remarked(
+        (_TWINS, cited(table, row), table.bus[row].flat[0])
+        for table in (model.generators, model.branches)
+        for row in _twins(table.source_id)
+    )

@@ -91,7 +91,7 @@ def add_line_commutated(grid: Assembly, links: Records, terminals: Terminals) ->
     rectifier, inverter = (_Converter(links, end, terminals) for end in "ri")
     mode, order = links.code("mdc", 0, (0, 1, 2)), links.numbers("setvl")
     on = (mode > 0) & _both_live(terminals, [rectifier.bus, inverter.bus])
-    on &= ~has_capacitors(links)
+    on &= ~has_capacitors(links) & (order != 0)
     resistance, scheduled, compounding = (links.numbers(each) for each in ("rdc", "vschd", "rcomp"))
     current = np.zeros(len(links))
     for _ in range(_ITERATIONS):
@@ -106,7 +106,9 @@ def add_line_commutated(grid: Assembly, links: Records, terminals: Terminals) ->
     )
     wrong = on & ~(np.isfinite(drawn + first + fed + second) & (at_inverter > 0))
     links.refuse(
-        wrong, "setvl", "The converters cannot carry that. Check their data, or set MDC to 0."
+        wrong,
+        "setvl",
+        "The converters cannot carry that. Check VSCHD and their NB, EBAS and TR, or set MDC to 0.",
     )
     ends = [
         {"bus": rectifier.bus, "p_mw": -drawn, "q_mvar": -first, "fixed_q": True},

@@ -12,13 +12,14 @@ from agents.formats.assembly import Assembly
 from agents.formats.psse.dc_links import has_capacitors
 from agents.formats.psse.records import TITLES, Records, Sections, ids
 from agents.formats.psse.terminals import Terminals
-from agents.model import NO_BUS, Buses, Generators
+from agents.model import NO_BUS, Generators
 from agents.model.settling import settled
 from agents.model.stored_state import StoredState
 from common.errors import InputError
 
-#: A stored voltage that is further from its set point, in p.u., shows a device at its limit.
-_OFF_TARGET = 1e-3
+#: A device is at its limit if the stored voltage is further from its set point, in p.u., and its
+#: stored output is within this fraction of the limit.
+_OFF_TARGET, _NEAR_LIMIT = 1e-3, 0.05
 
 
 class _End(NamedTuple):
@@ -40,9 +41,13 @@ def add_compensators(grid: Assembly, devices: Records, terminals: Terminals) -> 
     error = target - terminals.buses_at(np.where(regulated == NO_BUS, bus, regulated)).vm
     most = devices.numbers("shmx", 9999)
     on, is_shunt = devices.whole("mode", 1) != 0, devices.bus("jbus", 0) == 0
-    at_limit = (np.abs(error) > _OFF_TARGET) & (np.ptp(grid.table(Buses).va_deg) > 0)
-    rows = (on & is_shunt & at_limit).nonzero()[0]
-    text = "FACTS devices whose stored voltage is off their set point are held at their limit"
+    at_limit = on & is_shunt & (np.abs(error) > _OFF_TARGET)
+    limit_mvar = np.sign(error) * most * terminals.buses_at(bus).vm
+    if at_limit.any():  # or else its set point has been changed since the case was solved
+        stored_mvar = StoredState(settled(grid.model())).lacking_mva(bus[at_limit]).imag
+        at_limit[at_limit] = np.isclose(stored_mvar, limit_mvar[at_limit], _NEAR_LIMIT)
+    rows = at_limit.nonzero()[0]
+    text = "FACTS devices that the stored solution has at their limit are held there"
     grid.remark(text, (devices.cited(name[row], row) for row in rows), bus[rows])
     grid.add(
         Generators,
@@ -53,7 +58,7 @@ def add_compensators(grid: Assembly, devices: Records, terminals: Terminals) -> 
         p_mw=0,
         p_min=0,
         p_max=0,
-        q_mvar=np.where(at_limit, np.sign(error) * most * terminals.buses_at(bus).vm, 0),
+        q_mvar=np.where(at_limit, limit_mvar, 0),
         fixed_q=at_limit,
         q_min=-most,
         q_max=most,

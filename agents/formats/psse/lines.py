@@ -13,6 +13,9 @@ from common.errors import InputError
 #: What word processors and spreadsheets make of blanks, minus signs and quotes.
 _PLAIN = str.maketrans("\u00a0\u202f\u2212\u2018\u2019\u201c\u201d", "  -''\"\"")
 _SEMICOLONS = re.compile(r"(?:\s*@!.*\n)*+[^/\n]*;")
+#: A tool writes all records of these kinds alike. One that has a field more or fewer than so many
+#: others is held against a sample of them.
+_ALIKE, _FEW, _SAMPLE = ("bus", "load", "fixshunt", "generator", "acline"), 10, 200
 
 
 class Lines:
@@ -96,12 +99,32 @@ class LineRecords(Records):
             return
         usual = int(np.bincount(lengths).argmax())
         is_rare = (lengths > usual).sum() * 10 <= max(len(lines), 10)
-        if (wrong := (lengths > max(usual, most))).any() and is_rare:
+        wrong = (lengths > max(usual, most)) & is_rare
+        odd = (np.abs(lengths - usual) == 1).nonzero()[0]
+        if self.kind in _ALIKE and 0 < len(odd) * _FEW <= (lengths == usual).sum():
+            wrong[odd] |= self._is_out_of_step(lines[odd], lines[lengths == usual][:_SAMPLE], usual)
+        if wrong.any():
             raise file.error(
                 lines[wrong][0],
                 f"the {title} record has {lengths[wrong][0]} fields, and the others have {usual}. "
-                "Look for a stray comma or blank, such as a decimal comma.",
+                "Look for a comma that is missing, or a stray one such as a decimal comma.",
             )
+
+    def _is_out_of_step(self, lines: Numbers, others: Numbers, fields: int) -> Flags:
+        """Which have a decimal point where no other has, or a whole number where all have one."""
+
+        def points(of: Numbers) -> Flags:
+            texts = [self._file.texts(of, position) for position in range(fields - 1)]
+            return (
+                np.array([["." in text for text in column] for column in texts])
+                .reshape(-1, len(of))
+                .T
+            )
+
+        own, usual = points(lines), points(others)
+        is_settled = (usual == usual[0]).all(axis=0)
+        found: Flags = ((own != usual[0]) & is_settled).any(axis=1)
+        return found
 
     def _values(self, field: str) -> Floats:
         if field not in self._places:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.formats.psse import layout
 from agents.formats.psse.records import TITLES, Records, Sections
 from common.arrays import Floats, Numbers
 from common.errors import InputError
@@ -22,6 +23,9 @@ _WITHOUT_EFFECT = {
     "ntermdcbus",
     "ntermdclink",
 }
+#: Those whose fields are all in `layout`, so that a misspelt one shows.
+_CHECKED = ("bus", "load", "fixshunt", "generator", "acline", "transformer")
+_OTHER_NAMES = {"loadtype", "bp", "droopname"}
 
 
 class ListedRecords(Records):
@@ -104,4 +108,12 @@ def _records(source: str, kind: str, table: Any) -> Records:
                 f"{source}, {kind[:40]} row {number}: it must be a list of up to {len(fields)} "
                 "values, one for each field. Look for a stray comma."
             )
-    return ListedRecords(source, kind, [str(name).lower() for name in fields], rows)
+    records = ListedRecords(source, kind, names := [str(name).lower() for name in fields], rows)
+    if kind in _CHECKED and rows:
+        known = {_stem(name) for line in layout.fields(kind, 35) for name in line} | _OTHER_NAMES
+        records.unknown_fields = [repr(name[:40]) for name in names if _stem(name) not in known]
+    return records
+
+
+def _stem(name: str) -> str:
+    return name.rstrip("0123456789")

@@ -49,6 +49,7 @@ class Records(ABC):
     def __init__(self, source: str, kind: str, count: int, lines: Numbers | None = None) -> None:
         self.source, self.kind, self._count = source, kind, count
         self.lines = lines  #: where each begins, in a file that has lines
+        self.unknown_fields: list[str] = []  #: in a file that names its fields
 
     def __len__(self) -> int:
         return self._count

@@ -80,7 +80,7 @@ def test_a_net_stays_as_it_is_and_its_json_reads_alike(rich, tmp_path):
     assert error(by_id(stored), by_id(result)) < 1e-9
     for each in (result, stored):
         assert_as_runpp(each, rich)
-        for text in ("as in runpp: 500", "stay as stored: controller 0"):
+        for text in ("as in runpp: 500", "do not run: controller 0"):
             assert text in "".join(each.summary["warnings"])
     assert {"ext_grid 0", "dcline 0 from", "xward 1"} < set(result.generators["source_id"])
 
@@ -127,3 +127,18 @@ def test_a_json_file_gives_only_its_tables(tmp_path, edit, message):
     (tmp_path / "net.json").write_text(json.dumps(content, indent=1)[:300])
     with pytest.raises(tieflow.InputError, match=r"net\.json, line \d+: this is not valid JSON"):
         tieflow.solve(tmp_path / "net.json")
+
+
+def test_the_slack_gen_takes_the_slack_and_a_load_without_a_value_is_named():
+    import pandapower
+
+    net = net_named("case9")
+    net.ext_grid.in_service = False
+    units = [pandapower.create_gen(net, 0, 10, slack=slack) for slack in (False, True)]
+    result = tieflow.solve(net)
+    assert_as_runpp(result, net)
+    outputs = dict(zip(result.generators["source_id"], result.generators["p_mw"], strict=True))
+    assert [outputs[f"gen {k}"] for k in units] == pytest.approx(net.res_gen.p_mw[units].tolist())
+    net.load.loc[1, "q_mvar"] = np.nan
+    with pytest.raises(tieflow.InputError, match="load 1 has no usable q_mvar"):
+        tieflow.solve(net)

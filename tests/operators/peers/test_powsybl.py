@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import tieflow
+from agents.formats import read_grid
 from agents.formats.powsybl import archives
 from agents.storage.result_file import read_result
 from tests.mpi.launcher import mpirun
@@ -20,7 +21,7 @@ from tests.operators.peers.cgmes_files import (
     operator,
     zipped,
 )
-from tests.operators.solving import Circuit, by_id, command, rows_of
+from tests.operators.solving import Circuit, by_id, command, error, rows_of
 from tests.operators.trial import hold_trial
 from tests.solver.grids import phasors
 from tests.trial.test_ranks import needs_strace, opened
@@ -431,3 +432,39 @@ def test_the_example_joins_a_raw_file_to_a_ucte_file(pytestconfig):
     assert result.balance["interchange_mw"][0] == pytest.approx(
         195 + result.summary["per_region"][1]["loss_mw"]
     )
+
+
+def test_ucte_with_three_lines_at_an_x_node_and_two_at_an_unpaired_one(tmp_path):
+    more = {"BE": line("BAAAAA11", "XBE_NL11"), "NL": line("NBBBBB11", "XNL_DE11")}
+    for names in (["BE"], ["NL"], ["BE", "NL"]):
+        text = ucte(*names).replace("##L\n", "##L\n" + "".join(f"{more[each]}\n" for each in names))
+        (tmp_path / f"{''.join(names)}.uct").write_text(text, "utf-8")
+    (tmp_path / "study.toml").write_text(
+        "".join(f'[[region]]\nname = "{each}"\ncase = "{each}.uct"\n' for each in ("BE", "NL"))
+    )
+    whole, study = (tieflow.solve(tmp_path / each) for each in ("BENL.uct", "study.toml"))
+    assert error(by_id(whole), by_id(study)) < 1e-7
+    for result in (whole, study):
+        assert result.balance["interchange_mw"].sum() == pytest.approx(45)
+        assert "BBBBBB11 XBE_NL11 1" in {*result.branches["source_id"], *result.ties["source_id"]}
+
+
+def test_cgmes_equipment_that_is_out_of_service_but_connected_is_named(cgmes):
+    model = operator("NL")
+    model.equipment("EnergyConsumer", "idle", ["N2"], Equipment_EquipmentContainer="#N2-V")
+    values = {"EnergyConsumer_p": 90, "EnergyConsumer_q": 9, "Equipment_inService": "false"}
+    model.add("SSH", "EnergyConsumer", "idle", True, **values)
+    zipped(cgmes / "NL" / "model.zip", model.files())
+    assert warned(tieflow.solve(cgmes), "its inService is false: EnergyConsumer idle name")
+
+
+def test_a_boundary_line_without_a_key_names_no_x_node(tmp_path):
+    import pypowsybl
+
+    network = pypowsybl.network.create_ieee9()
+    place = {"voltage_level_id": "VL5", "bus_id": "B5"}
+    network.create_boundary_lines(id="FEEDER", p0=40, q0=5, r=1, x=10, g=0, b=0, **place)
+    network.save(tmp_path / "a.xiidm")
+    model = read_grid(tmp_path / "a.xiidm")
+    assert model.buses.x_node is None
+    assert_kv(tieflow.solve(tmp_path / "a.xiidm"), openloadflow(network, "VL1_0"), 1e-6)
