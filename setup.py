@@ -71,8 +71,8 @@ kernels = [
     Extension(
         ".".join(source.with_suffix("").parts),
         [str(source)],
-        include_dirs=["common/sparse"],
-        depends=["common/sparse/block.h"],
+        include_dirs=["common/sparse", "agents/kernels"],
+        depends=["common/sparse/block.h", "agents/kernels/phasors.h"],
         extra_compile_args=[
             "-O2",
             "-g0",

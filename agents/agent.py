@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from time import thread_time
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from agents.change import NO_CHANGE, Change
+from agents.change import Change
 from agents.equations.islands import Groups
 from agents.equations.model_with_terms import ModelWithTerms
 from agents.equations.network import Network
@@ -35,6 +35,7 @@ from common.errors import (
     exit_code_of,
 )
 from common.protocol import messages
+from common.protocol.batch_messages import Survey
 from common.protocol.codec import Message
 from common.protocol.messages import PROTOCOL_VERSION
 from common.protocol.options import Options, flag
@@ -42,6 +43,14 @@ from common.protocol.x_nodes import Join
 
 #: Requests, each with what answers it.
 Handlers = dict[type[Any], Callable[[Any], Message]]
+
+
+def refuse_other_run(_: object = None) -> NoReturn:
+    """A batch tells much more of a region than one solve, so its operator must ask for it."""
+    raise RefusalError(
+        "The coordinator and the agent differ in --outages or --profile. Give each of these to "
+        "both or to neither. An agent without a file of its own takes the word study."
+    )
 
 
 class Agent:
@@ -262,33 +271,31 @@ class Agent:
 
     def _handlers(self) -> Handlers:
         """What an open region answers."""
-        state = self.state
+        return self._solving(self.state) | {messages.Finish: self._finish, Survey: refuse_other_run}
+
+    def _solving(self, state: RegionState) -> Handlers:
+        def settle(request: messages.Settle) -> messages.Settled:
+            if request.set_aside:
+                state.set_aside()
+            return judge(state.problem)
+
+        def update(request: messages.Update) -> messages.Updated:
+            assert self.changes is not None
+            return state.update(self.changes(request.entry), follows=request.follows)
+
+        def keep(_: messages.Keep) -> messages.Kept:
+            state.keep()
+            return messages.Kept()
+
         handlers: Handlers = {
             messages.Iterate: state.problem.iterate,
-            messages.Settle: self._settle,
+            messages.Settle: settle,
             messages.Restart: lambda request: messages.Restarted(state.restart(flat=request.flat)),
             messages.Adjust: lambda request: messages.Adjusted(state.adjust(request.control)),
-            messages.Finish: self._finish,
         }
         if self.changes is not None:
-            handlers |= {messages.Update: self._update, messages.Keep: self._keep}
+            handlers |= {messages.Update: update, messages.Keep: keep}
         return handlers
-
-    def _update(self, request: messages.Update) -> messages.Updated:
-        assert self.changes is not None
-        change = NO_CHANGE if request.entry == messages.NO_ENTRY else self.changes(request.entry)
-        if len(request.open_ties):
-            change = change._replace(ties=(*change.ties, *request.open_ties.tolist()))
-        return self.state.update(change, follows=request.follows)
-
-    def _keep(self, _: messages.Keep) -> messages.Kept:
-        self.state.keep()
-        return messages.Kept()
-
-    def _settle(self, request: messages.Settle) -> messages.Settled:
-        if request.set_aside:
-            self.state.set_aside()
-        return judge(self.problem)
 
     def conclude(self, request: messages.Finish) -> Solution:
         """End a solve. A coordinator in this process may call it, and leave the rest for later."""

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.equations.network import Network
-from agents.equations.schedule import PG_MW, Schedule
+from agents.equations.schedule import PG_MW, Remains, Schedule
 from agents.kernels.injections import scaled_power
-from agents.model import Generators, Loads
+from agents.model import NO_BUS, Generators, Loads
 from agents.region import Region
 from common.arrays import Flags, Floats, Indices, Numbers
 
@@ -26,17 +26,72 @@ class Change(NamedTuple):
     load_factor: float = 1.0
     gen_factor: float = 1.0
     per_bus: Floats | None = None  #: as `Schedule.power`, and NaN where nothing is given
-    per_generator: Floats | None = None  #: MW, likewise. It goes before a bus's generation
-    generators: tuple[int, ...] = ()  #: the rows that go out of service
-    branches: tuple[int, ...] = ()
-    ties: tuple[int, ...] = ()  #: by the number that all regions know them by
+    per_generator: Floats | None = None  #: MW, likewise. A bus's generation goes before it
+    set_points: Floats | None = None  #: per generator, likewise
     export_mw: float = math.nan  #: in the place of the region's scheduled export
+    generators: tuple[int, ...] = ()  #: the rows that go out of service, as in the next three
+    branches: tuple[int, ...] = ()
+    loads: tuple[int, ...] = ()
+    shunts: tuple[int, ...] = ()
+    buses: tuple[int, ...] = ()  #: as nodes. Their lines go out with them
+    ties: tuple[int, ...] = ()  #: by the number that all regions know them by
+    remains: Remains | None = None  #: unless all that was not taken out stays as it is
+
+    @property
+    def outage(self) -> tuple[tuple[int, ...], ...]:
+        """All that it takes out of the network or its units."""
+        return self.generators, self.branches, self.shunts, self.buses, self.ties
+
+    def lines_out(self, network: Network) -> Numbers:
+        """Those of the network."""
+        lines = network.lines_of(self.branches, self.ties)
+        if self.buses:
+            lines = np.union1d(lines, np.isin(network.ends, self.buses).nonzero()[0])
+        return lines
+
+    def with_outage(self, outage: "Change", intact: Schedule) -> "Change":
+        """This step, and then the outage. What a lost unit was to give is lost with it."""
+        if self is NO_CHANGE:
+            return outage
+        first = Change._fields.index("generators")
+        both = Change._make(self[:first] + outage[first:])
+        if outage.generators and self.per_bus is not None:
+            outputs = np.full(len(intact.network.gen_node), np.nan)
+            outputs[intact.online] = outputs_of(self.scheduled(intact))
+            both = both._replace(per_bus=self.per_bus * (1, 1, np.nan), per_generator=outputs)
+        return both
+
+    def lost_load(self, schedule: Schedule) -> Floats:
+        """Per core bus, the MW and MVAr of `loads`. They have their share in a bus's change."""
+        network, model = schedule.network, schedule.network.region.model
+        loads = model.loads.take(np.unique(self.loads))
+        lost = model.summed_at(loads.bus, loads.p_mw + 1j * loads.q_mvar).view(float).reshape(-1, 2)
+        factors = np.divide(
+            schedule.load, network.load, out=np.ones_like(lost), where=network.load != 0
+        )
+        scaled: Floats = lost * factors
+        return scaled
 
     def scheduled(self, schedule: Schedule) -> Schedule:
-        """The schedule with these loads and outputs."""
-        factors = self.load_factor, self.gen_factor
+        """The schedule with these loads, outputs and set points."""
         if not math.isnan(self.export_mw):
             schedule = schedule.changed(export_mw=self.export_mw)
+        if self.set_points is not None:
+            schedule = schedule.changed(vm=_with_set_points(schedule, self.set_points))
+        schedule = self._with_powers(schedule)
+        return self._without_loads(schedule) if self.loads else schedule
+
+    def _without_loads(self, schedule: Schedule) -> Schedule:
+        network, model = schedule.network, schedule.network.region.model
+        load, power = schedule.load - self.lost_load(schedule), schedule.power.copy()
+        power[:, :PG_MW] = network.at_nodes(load)
+        left = model.loads.take(absent(np.arange(len(model.loads)), self.loads))
+        return schedule.changed(
+            load=load, power=power, load_parts=replace(model, loads=left).load_parts()
+        )
+
+    def _with_powers(self, schedule: Schedule) -> Schedule:
+        factors = self.load_factor, self.gen_factor
         if factors == (1, 1) and self.per_bus is None and self.per_generator is None:
             return schedule
         network, power = schedule.network, scaled_power(schedule.power, *factors, self.per_bus)
@@ -88,6 +143,27 @@ class Change(NamedTuple):
 
 
 NO_CHANGE = Change()
+
+
+def _with_set_points(schedule: Schedule, given: Floats) -> Floats:
+    """All units that hold one bus's voltage follow the one that is given a set point."""
+    network, rows = schedule.network, (~np.isnan(given)).nonzero()[0]
+    held = network.region.model.buses.number[network.gen_node]
+    if schedule.regulated_bus is not None:
+        held = np.where(schedule.regulated_bus == NO_BUS, held, schedule.regulated_bus)
+    position = np.unique(held, return_inverse=True)[1]
+    of_bus = np.full(len(held), np.nan)
+    of_bus[position[rows]] = given[rows]
+    return np.where(np.isnan(of_bus[position]), schedule.vm, of_bus[position])
+
+
+def outputs_of(schedule: Schedule) -> Floats:
+    """Per online generator, in MW. A factor leaves `p_mw` as it was where nothing asks for that."""
+    shares = shares_of_buses(schedule.p_mw, schedule.node)
+    is_current = schedule.per_bus(schedule.p_mw) == schedule.power[:, PG_MW]
+    return np.where(
+        is_current[schedule.node], schedule.p_mw, shares * schedule.power[schedule.node, PG_MW]
+    )
 
 
 def shares_of_buses(planned_mw: Floats, bus: Indices) -> Floats:

@@ -1,11 +1,12 @@
 """A region from the moment that it is opened: what stays, and what each update and solve leaves."""
 
-from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from agents.change import NO_CHANGE, Change, absent
+from agents.change import NO_CHANGE, Change
 from agents.controls import CONTROLS
 from agents.controls.reactive_release import limit_regulators
 from agents.controls.solved import Solved
@@ -14,31 +15,48 @@ from agents.equations.network import Network
 from agents.equations.schedule import Schedule
 from agents.equations.subproblem import Subproblem
 from agents.equations.terms import TermLayout
+from agents.parts import without_empty_pieces
 from common.arrays import Complexes, Flags, Floats
 from common.errors import InputError, ProtocolError
 from common.protocol.messages import NO_SOLUTION, Share, Updated
 from common.protocol.options import Options
 
-#: The generators, branches and ties that are out, as in `Change`.
-_Outage = tuple[Sequence[int], Sequence[int], Sequence[int]]
-_NOTHING_OUT: _Outage = (), (), ()
+
+class Start(NamedTuple):
+    """Where updates start."""
+
+    state: Floats
+    schedule: Schedule  #: that it belongs to
+    is_solution: bool
 
 
 class Topology:
     """The network with some of its elements out of service. Its pattern stays as it is."""
 
-    def __init__(self, schedule: Schedule, outage: _Outage = _NOTHING_OUT) -> None:
-        self._network = network = schedule.network
-        self.outage = generators, branches, ties = outage
-        self.schedule = Schedule(network, generators) if generators else schedule
+    def __init__(self, intact: Schedule, change: Change, start: Floats) -> None:
+        self._network = network = intact.network
+        self._change, remains = change, change.remains
         self.closed: Flags | None = None  #: per line of the network, unless all are
-        self.admittance = network.admittance
-        if branches or ties:
-            tie_numbers = network.region.ties.row[network.tie_rows]
-            closed = absent(network.branch_rows, branches), absent(tie_numbers, ties)
-            self.closed = np.concatenate(closed)
-            self.admittance = network.assemble(self.two_ports, network.shunts)
+        if len(out := change.lines_out(network)) or remains:
+            self.closed = np.ones(len(network.ends), dtype=bool)
+            self.closed[out] = False
+            remains = remains or without_empty_pieces(intact, self.closed, start)
+            if remains:
+                self.closed &= remains.live[network.ends].all(axis=1)
+        self.schedule, self.admittance = intact, network.admittance
+        if change.generators or remains:
+            self.schedule = Schedule(network, change.generators, remains)
+        if self.closed is not None or change.shunts:
+            shunts = network.shunts * self.schedule.live
+            if change.shunts:
+                nodes, admittances = network.shunts_of(change.shunts)
+                np.subtract.at(shunts, nodes, admittances * self.schedule.live[nodes])
+            self.admittance = network.assemble(self.two_ports, shunts)
         self.groups = Groups(self.schedule, self.closed)
+
+    def suits(self, change: Change) -> bool:
+        """Whether that has the same outage."""
+        return change.outage == self._change.outage and change.remains is self._change.remains
 
     @cached_property
     def two_ports(self) -> Complexes:
@@ -58,18 +76,25 @@ class RegionState:
     """
 
     def __init__(self, network: Network, options: Options, share: Share | None = None) -> None:
-        layout = TermLayout(network, options, share)
+        self.layout = layout = TermLayout(network, options, share)
         _refuse_variant(network, layout, options)
         self.network, self.problem = network, Subproblem(network, options, layout)
         self._controls = [CONTROLS[name] for name in options.controls]
-        self._intact = self.topology = Topology(Schedule(network))
+        schedule = Schedule(network)
+        self.intact = self.topology = Topology(schedule, NO_CHANGE, np.empty(0))
         self.change = NO_CHANGE
         self.topology.groups.refuse_stranded()
-        schedule = self.topology.schedule
-        #: Where updates start, the schedule that it belongs to, and whether it is a solution.
-        self._base = schedule.start(flat=options.start == "flat"), schedule, False
+        self.start = Start(schedule.start(flat=options.start == "flat"), schedule, False)
         self._set_aside: Floats | None = None
-        self._pose(schedule, self._base[0], loose=True)
+        self._pose(schedule, self.start.state, loose=True)
+
+    def twin(self) -> "RegionState":
+        """The same, for solves of its own. It awaits an update."""
+        twin = copy(self)
+        twin.problem = Subproblem(self.network, self.problem.options, self.layout)
+        twin.problem.timed = False
+        twin.update(NO_CHANGE, follows=False)
+        return twin
 
     def _pose(self, schedule: Schedule, start: Floats, *, loose: bool = False) -> None:
         topology = self.topology
@@ -77,21 +102,22 @@ class RegionState:
 
     def keep(self) -> None:
         """The last z is a solution, from which updates are to start."""
-        self._base = self.problem.z, self.problem.schedule, True
+        self.start = Start(self.problem.z, self.problem.schedule, True)
 
     def update(self, change: Change, *, follows: bool) -> Updated:
         """Pose the region as it was read, but for this change."""
-        self.change, intact = change, self._intact
-        outage = change.generators, change.branches, change.ties
-        if outage != self.topology.outage:
-            self.topology = Topology(intact.schedule, outage) if any(outage) else intact
+        self.change, intact = change, self.intact
+        if intact.suits(change):
+            self.topology = intact
+        elif not self.topology.suits(change):
+            self.topology = Topology(intact.schedule, change, self.start.state)
         schedule, groups = change.scheduled(self.topology.schedule), self.topology.groups
-        start, its_schedule, is_solution = self._base
+        start, its_schedule, is_solution = self.start
         if follows:
             start, its_schedule = self.problem.z, self.problem.schedule
         if schedule is not its_schedule:
             start = schedule.reinjected(start)
-            if schedule.types is not its_schedule.types:
+            if schedule.types is not its_schedule.types or schedule.vm is not its_schedule.vm:
                 schedule.impose_set_points(start)
         self._pose(schedule, start, loose=not is_solution)
         self.problem.mismatches = []
@@ -124,7 +150,7 @@ class RegionState:
         if problem.terms.regulation and problem.first_step is not None:
             schedule = limit_regulators(problem.schedule, self._solved(problem.first_step))
         posed = schedule or problem.schedule
-        self._set_aside = start = posed.reinjected(self._base[0])
+        self._set_aside = start = posed.reinjected(self.start.state)
         posed.impose_set_points(start)
         if schedule is not None:
             self._pose(schedule, start, loose=True)

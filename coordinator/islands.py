@@ -13,7 +13,7 @@ from coordinator.iteration.consensus import Consensus
 from coordinator.team import Team
 
 
-def _pieces(consensus: Consensus, groups: Sequence[Indices]) -> Numbers:
+def pieces_of(consensus: Consensus, groups: Sequence[Indices]) -> Numbers:
     """Per contact, the first one that its own region connects it to."""
     first = np.repeat([span.start for span in consensus.spans], consensus.counts)
     last = np.repeat([span.stop - 1 for span in consensus.spans], consensus.counts)
@@ -21,7 +21,7 @@ def _pieces(consensus: Consensus, groups: Sequence[Indices]) -> Numbers:
     return pieces
 
 
-def _islands(consensus: Consensus, pieces: Numbers) -> Indices:
+def islands_of(consensus: Consensus, pieces: Numbers) -> Indices:
     """Per contact, the first one of its island."""
     contacts = np.arange(len(pieces))
     links = np.column_stack([np.tile(contacts, 2), np.concatenate([pieces, consensus.owner])])
@@ -35,7 +35,7 @@ def unanchored_island(
 
     `groups` and `anchored` are each region's fields of `Layout`.
     """
-    island = _islands(consensus, _pieces(consensus, groups))
+    island = islands_of(consensus, pieces_of(consensus, groups))
     reached = np.zeros(len(island), dtype=bool)
     reached[island[np.concatenate(anchored)]] = True
     lost: Flags = ~reached[island]
@@ -63,14 +63,15 @@ def check_islands(team: Team, consensus: Consensus, layouts: Sequence[Layout]) -
         InputError(f"An island in the regions {', '.join(names)} has no reference bus."),
         region,
         island=contact - consensus.spans[region].start,
-        reason=f", which goes on in region{'s' * (len(others) > 1)} {', '.join(others)},",
+        reason=f", which goes on in region{'s' * (len(others) > 1)} {', '.join(others)},"
+        * bool(others),
     )
 
 
 def joined_references(consensus: Consensus, layouts: Sequence[Layout]) -> list[list[int]]:
     """For each island in which ties join reference buses: the regions that have them."""
-    pieces = _pieces(consensus, [layout.group for layout in layouts])
-    island, regions = _islands(consensus, pieces), defaultdict(list)
+    pieces = pieces_of(consensus, [layout.group for layout in layouts])
+    island, regions = islands_of(consensus, pieces), defaultdict(list)
     anchored = np.concatenate([layout.anchored for layout in layouts]) & ~consensus.is_shared
     for piece in sorted(set(pieces[anchored].tolist())):
         regions[int(island[piece])].append(int(consensus.region[piece]))
@@ -78,11 +79,15 @@ def joined_references(consensus: Consensus, layouts: Sequence[Layout]) -> list[l
 
 
 def shares(
-    consensus: Consensus, layouts: Sequence[Layout], exports_mw: Mapping[int, float] | None
+    consensus: Consensus,
+    layouts: Sequence[Layout],
+    exports_mw: Mapping[int, float] | None,
+    *,
+    spare: bool,
 ) -> list[Share]:
     """Each region's request. The first piece of an island that has a reference bus keeps it."""
-    pieces = _pieces(consensus, [layout.group for layout in layouts])
-    island = np.unique(_islands(consensus, pieces), return_inverse=True)[1].astype(np.int32)
+    pieces = pieces_of(consensus, [layout.group for layout in layouts])
+    island = np.unique(islands_of(consensus, pieces), return_inverse=True)[1].astype(np.int32)
     anchored = np.concatenate([layout.anchored for layout in layouts]).nonzero()[0]
     keeps = np.isin(pieces, pieces[anchored[np.unique(island[anchored], return_index=True)[1]]])
     scheduled = exports_mw or {}
@@ -92,6 +97,7 @@ def shares(
             keeps[span],
             exports_mw is not None,
             np.array([scheduled[region]] if region in scheduled else []),
+            spare * (int(island.max(initial=0)) + 1),
         )
         for region, span in enumerate(consensus.spans)
     ]

@@ -6,6 +6,7 @@ A single solve, a `Solver`, a batch and a trial are all uses of a `Session`. Cal
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from functools import partial
 from time import perf_counter
 from typing import NoReturn
@@ -38,6 +39,7 @@ class Session:
     """Opening it checks the ties, has the agents build their networks, and checks the islands.
 
     `exports_mw`, by region's number, take the place of all exports that the regions bring.
+    `may_part` says that updates may part an island in two, and that both are to be solved.
     """
 
     def __init__(
@@ -47,6 +49,8 @@ class Session:
         options: Options,
         watch: Callable[[Progress], None] | None = None,
         exports_mw: Mapping[int, float] | None = None,
+        *,
+        may_part: bool = False,
     ) -> None:
         self.team, self.options = team, options
         hello = messages.Hello(messages.PROTOCOL_VERSION, options.to_json())
@@ -72,23 +76,30 @@ class Session:
         islands.check_islands(team, self.consensus, layouts)
         self._islands: list[list[int]] = []
         if options.balance != "reference":
-            team.send(shares := islands.shares(self.consensus, layouts, exports_mw))
+            team.send(shares := islands.shares(self.consensus, layouts, exports_mw, spare=may_part))
             layouts, self._islands = (
                 team.receive(messages.Layout),
                 islands.regions_by_island(shares),
             )
             self.consensus = Consensus(team, layouts, handshake.regions)
-        self._layouts = layouts
+        self.layouts = layouts
         self.steps = Steps(team, self.consensus, layouts, options)
         self._attempts = Attempts(team, self.steps, options, watch)
         self._updated: list[Updated] = []  # the last replies, if they join the contacts anew
         self._joined_references: list[list[int]] | None = None  # where there are none of those
-        self._is_first, self._factors_at_hand, self._plausible_base = True, False, True
+        self._is_first, self._factors_at_hand, self.plausible_base = True, False, True
         self._seconds = perf_counter() - began
+
+    def on(self, team: Team) -> "Session":
+        """The same, for solves of its own with a team of its own."""
+        other = copy(self)
+        other.team, other.steps = team, Steps(team, self.consensus, self.layouts, self.options)
+        other._attempts = Attempts(team, other.steps, self.options)
+        return other
 
     def require_exports(self) -> None:
         """Refuse to hold exports if there are none, where no update can bring any."""
-        if self.options.balance == "interchange" and not any(e.scheduled for e in self._layouts):
+        if self.options.balance == "interchange" and not any(e.scheduled for e in self.layouts):
             raise InputError(
                 "--balance interchange needs the export of at least one region. Give --schedule, "
                 "or export_mw in the study or the profile, or prepare a region with --export-mw. "
@@ -167,13 +178,13 @@ class Session:
         found = outcome.solution
         if found is None or (found.unsure and not outcome.discarded):
             return False
-        return found.plausible or not self._plausible_base
+        return found.plausible or not self.plausible_base
 
     def keep(self, outcome: Outcome, *, ask: bool = True) -> None:
         """Have updates start from this solution. Without `ask`, the caller tells the agents."""
         if ask:
             self.team.ask_all(messages.Keep(), messages.Kept)
-        self._plausible_base = bool(outcome.solution and outcome.solution.plausible)
+        self.plausible_base = bool(outcome.solution and outcome.solution.plausible)
 
     def finish(
         self, outcome: Outcome, *, disclose: bool, instead: Callable[[Finish], None] | None = None
@@ -214,11 +225,11 @@ class Session:
         if self._updated:
             return islands.joined_references(self.consensus, self._updated_layouts())
         if self._joined_references is None:
-            self._joined_references = islands.joined_references(self.consensus, self._layouts)
+            self._joined_references = islands.joined_references(self.consensus, self.layouts)
         return self._joined_references
 
     def _updated_layouts(self) -> list[messages.Layout]:
-        pairs = zip(self._layouts, self._updated, strict=True)
+        pairs = zip(self.layouts, self._updated, strict=True)
         return [old._replace(group=new.group, anchored=new.anchored) for old, new in pairs]
 
     def refuse_island(self) -> NoReturn:

@@ -1,12 +1,15 @@
 """The agents as the coordinator addresses them: in rounds, each of which is put on record."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from time import thread_time
 from types import TracebackType
 from typing import TypeVar, cast
 
+import numpy as np
+
 from common.errors import ProtocolError, TieflowError, error_for, exit_code_of
+from common.protocol.batch_messages import Bundle
 from common.protocol.codec import Message
 from common.protocol.messages import Failed, Stop
 from common.transport.links import AgentLinks
@@ -59,6 +62,28 @@ class Team:
         """A whole round with the same request to all."""
         self.send([request] * len(self.names))
         return self.receive(kind)
+
+    def ask_some(
+        self, requests: Sequence[Mapping[int, Message]], kind: type[Reply] | None = None
+    ) -> list[dict[int, Reply]]:
+        """A round of bundles. Each region answers each of its requests, which go by their slots."""
+        self.send([Bundle(np.fromiter(each, np.int32), list(each.values())) for each in requests])
+        replies = self.receive_bundles(kind)
+        for region, (asked, answered) in enumerate(zip(requests, replies, strict=True)):
+            if list(asked) != list(answered):
+                raise self.violation(region, "its replies do not fit the requests")
+        return replies
+
+    def receive_bundles(self, kind: type[Reply] | None) -> list[dict[int, Reply]]:
+        """Close a round. Per region, its replies by their slots."""
+        bundles = self.receive(Bundle)
+        for region, (slots, replies) in enumerate(bundles):
+            if len(slots) != len(replies) or any(
+                kind not in (None, type(each)) for each in replies
+            ):
+                raise self.violation(region, "its bundle is malformed")
+        pairs = (zip(slots.tolist(), replies, strict=True) for slots, replies in bundles)
+        return cast("list[dict[int, Reply]]", list(map(dict, pairs)))
 
     def bytes_so_far(self) -> tuple[list[int], list[int]]:
         """Per region: to its agent, and from it."""

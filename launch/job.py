@@ -39,7 +39,6 @@ class Job:
     deviation: bool = False  #: solve centrally too, and record each iterate's distance from that
     audit: Path | None = None  #: a folder for each agent's log of its messages
     parts: int = 1  #: for a case with one area, if no `regions` are given
-    source: str = ""  #: of a batch's scenarios
     schedule: ScheduleChoice | None = None
     reference: str | int | None = None  #: a bus of a whole grid
     boundary: str | os.PathLike[str] | None = None  #: the boundary set of a whole CGMES model
@@ -56,6 +55,11 @@ class Job:
     def options(self) -> Options:
         """The settings, with defaults for the rest."""
         return Options(**self.settings)
+
+    @property
+    def source(self) -> str:
+        """Of a batch's scenarios, as rank 0 tells it to the others."""
+        return ""
 
     @property
     def region_file(self) -> Path | None:

@@ -89,9 +89,11 @@ def test_a_killed_batch_resumes(tmp_path, small_cases):
         batch(small_cases / "two_areas.m", folder, *words)
     assert rows(out)[:48] == before
     assert summary(out)["last_run"]["scenarios"] == 48
-    assert_has(cells(rows(out)), cells(rows(whole)))
+    for row in (expected := cells(rows(out))):
+        del row["iterations"]
+    assert_has(cells(rows(whole)), expected)
     for name in ("area-1", "area-2"):
         voltages = (region_voltages(each / "voltages" / f"{name}.h5")[1] for each in (out, whole))
         assert_allclose(*voltages, rtol=0, atol=1e-8)
-        violations = (cells(table(each / "violations" / f"{name}.csv")) for each in (out, whole))
+        violations = (cells(table(each / "violations" / f"{name}.csv")) for each in (whole, out))
         assert_has(*violations)

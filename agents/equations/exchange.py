@@ -23,6 +23,7 @@ class CondensedExchange:
 
     def __init__(self, pattern: Pattern, network: Network) -> None:
         self._factors = PartialLU(pattern, network.contacts, network.pattern.nodes - network.buses)
+        self.plan = self._factors.plan
         whole, boundary = self._factors.remainder, len(network.boundary_buses)
         # The rows of copies are zero.
         self.indptr = whole.indptr[: boundary + 1]

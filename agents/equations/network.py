@@ -4,6 +4,7 @@ The nodes are the region's own buses (the core buses), the copy buses, and any e
 lines are the branches and then the ties that are in service. All is in per unit on the ties' base.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -106,6 +107,34 @@ class Network:
         return np.concatenate(
             [of_branches.take(self.branch_rows, 0), of_ties.take(self.tie_rows, 0)]
         )
+
+    def lines_of(self, branches: Sequence[int], ties: Sequence[int]) -> Numbers:
+        """From rows of branches, and ties' numbers. Those that are out of service have none."""
+        found = {
+            *self._branch_lines[list(branches)].tolist(),
+            *(self.tie_lines.get(tie, -1) for tie in ties),
+        }
+        return np.array(sorted(found - {-1}), dtype=np.int64)
+
+    @cached_property
+    def _branch_lines(self) -> Numbers:
+        lines = np.full(len(self.region.model.branches), -1)
+        lines[self.branch_rows] = np.arange(len(self.branch_rows))
+        return lines
+
+    @cached_property
+    def tie_lines(self) -> dict[int, int]:
+        """By the number of each tie that is in service."""
+        numbers = self.region.ties.row[self.tie_rows].tolist()
+        return {number: line for line, number in enumerate(numbers, len(self.branch_rows))}
+
+    def shunts_of(self, rows: Sequence[int]) -> tuple[Indices, Complexes]:
+        """The nodes and the admittances of some of the model's shunts."""
+        model = self.region.model.resolved
+        shunts = model.shunts.take(np.unique(np.array(rows, dtype=np.int64)))
+        nodes = model.rows_of(shunts.bus)
+        power = np.column_stack([shunts.g_mw, shunts.b_mvar]).view(np.complex128)[:, 0]
+        return nodes, power / self.base_mva * self.live[nodes]
 
     def _summed(self, nodes: Indices, first: Floats, second: Floats) -> Floats:
         sums = np.empty((self.core, 2))

@@ -11,12 +11,21 @@ from agents.equations.schedule import VA, VM
 from agents.equations.subproblem import Subproblem
 from agents.kernels.equations import Equations
 from agents.kernels.plausibility import extremes
+from common.arrays import Floats
 from common.protocol.messages import HIGHEST_VM, LOWEST_VM, ROUNDING_CAP, Settled
 
 #: From this fraction of a line's peak on, two methods may well go to different sides of it.
 _NEAR_PEAK = 0.75
 #: The rounding error of a sum of products of phasors, as a fraction of its terms.
 _ROUNDING = 4 * np.finfo(float).eps
+
+
+def angle_limits(parameters: Floats) -> Floats:
+    """Per line: its phase shift as a unit phasor, and the cosine of the limit in `extremes`."""
+    r, x, _, ratio, angle_deg = parameters.T
+    limit = np.clip(1.25 * np.arctan2(np.abs(x), np.abs(r)), np.pi / 6, np.pi / 2)
+    shift = np.radians(angle_deg) + np.pi * (ratio < 0)
+    return np.column_stack([np.cos(shift), np.sin(shift), np.cos(limit)])
 
 
 def judge(problem: Subproblem) -> Settled:

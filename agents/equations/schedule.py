@@ -5,7 +5,7 @@ the four are known.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from agents.equations.network import Network
 from agents.kernels.injections import impose
 from agents.model import NO_BUS, BusType
 from agents.model.labels import bus_label
-from common.arrays import Flags, Floats, Indices
+from common.arrays import Flags, Floats, Indices, Numbers
 from common.errors import InputError
 
 VA, VM, P, Q = range(4)
@@ -42,13 +42,32 @@ def polar(state: Floats) -> tuple[Floats, Floats]:
     return np.abs(state[:, VM]), np.degrees(va - 2 * np.pi * np.round(va / (2 * np.pi)))
 
 
+class Remains(NamedTuple):
+    """What an outage leaves of a region."""
+
+    live: Flags  #: per node: it has not gone dark
+    solution: Floats  #: the base case's, from which the next two take their voltages
+    reference: int = -1  #: the node that takes over as a reference bus, if any
+    #: The units that no longer reach the bus that they regulate, and so hold their own.
+    cut_off: Numbers = np.empty(0, dtype=np.int64)
+    #: Per core bus: it has stayed with the old reference bus, while a larger part has a new one.
+    apart: Flags | None = None
+
+
 class Schedule:
     """The loads and generators of a network, without the generators in the rows `out`."""
 
-    def __init__(self, network: Network, out: Sequence[int] = ()) -> None:
+    def __init__(
+        self, network: Network, out: Sequence[int] = (), remains: Remains | None = None
+    ) -> None:
         self.network, model, core = network, network.region.model, network.core
-        self._buses, self._set_points = model.buses, model.generators.vm
-        online = model.generators.online & network.live[network.gen_node]
+        self.remains, self.live = remains, network.live
+        self._buses, self._va_deg, bus_types = model.buses, model.buses.va_deg, network.bus_types
+        #: Per generator, online or not: its set point, and the bus that it regulates with others.
+        self.vm, self.regulated_bus = model.generators.vm, model.generators.regulated_bus
+        if remains is not None:
+            bus_types = self._take(remains)
+        online = model.generators.online & self.live[network.gen_node]
         if out:
             online[list(out)] = False
         self.online = online.nonzero()[0]
@@ -61,36 +80,51 @@ class Schedule:
         self.export_mw = network.export_mw  #: NaN if the region has none to hold
         #: Per node. A bus is PQ unless it is isolated or has a generator online.
         self.types = np.full(network.pattern.nodes, BusType.PQ.value, dtype=np.int8)
-        self.types[:core][~network.live] = BusType.ISOLATED.value
+        self.types[:core][~self.live] = BusType.ISOLATED.value
         self.types[network.buses :] = BusType.ISOLATED.value
-        self.types[self.node] = network.bus_types[self.node]
+        self.types[self.node] = bus_types[self.node]
         #: Which online generators keep their `q_mvar` at any bus, if some do.
         self.fixed: Flags | None = None
         if (fixed_q := model.generators.fixed_q) is not None:
             self.fixed = fixed_q[self.online]
             idle = self._without_voltage_control()
             self.types[idle[self.types[idle] == BusType.PV]] = BusType.PQ
-        self.load = network.load  #: per core bus, where the file has it
+        #: Per core bus, where the file has it.
+        self.load, self.load_parts = network.load, network.load_parts
         #: Per core node: the load, and the active generation.
         self.power = np.empty((core, 3))
         self.power[:, :PG_MW] = network.at_nodes(self.load)
         self.power[:, PG_MW] = self.per_bus(self.p_mw)
         self._derive()
 
+    def _take(self, remains: Remains) -> Any:
+        """Gives the buses' types."""
+        network, types = self.network, self.network.bus_types
+        self.live = network.live & remains.live[: network.core]
+        if (node := remains.reference) >= 0:
+            types, self._va_deg = types.copy(), self._va_deg.copy()
+            types[node] = BusType.REFERENCE
+            self._va_deg[node] = np.degrees(remains.solution[node, VA])
+        if len(units := remains.cut_off) and self.regulated_bus is not None:
+            self.vm, self.regulated_bus = self.vm.copy(), self.regulated_bus.copy()
+            self.vm[units] = remains.solution[network.gen_node[units], VM]
+            self.regulated_bus[units] = NO_BUS
+        return types
+
     def _derive(self) -> None:
         #: `types`, but that a bus whose units belong to a regulator has an unknown voltage.
         self.equation_types = self.types
-        self._qg_mvar = self.per_bus(self.q_mvar)
-        if (regulated := self.network.region.model.generators.regulated_bus) is not None:
+        self.qg_mvar = self.per_bus(self.q_mvar)  #: per core bus: what is known of it
+        if (regulated := self.regulated_bus) is not None:
             nodes = self.node[regulated[self.online] != NO_BUS]
             nodes = nodes[self.types[nodes] != BusType.PQ]
             self.equation_types = self.types.copy()
             self.equation_types[nodes] = np.where(
                 self.types[nodes] == BusType.PV, BusType.PQ, ANGLE_ONLY
             )
-            self._qg_mvar[nodes] = 0
+            self.qg_mvar[nodes] = 0
             if self.fixed is not None:
-                self._qg_mvar[nodes] = self.per_bus(self.q_mvar * self.fixed)[nodes]
+                self.qg_mvar[nodes] = self.per_bus(self.q_mvar * self.fixed)[nodes]
         if self.fixed is not None:
             idle = self._without_voltage_control()
             self.equation_types = self.equation_types.copy()
@@ -129,7 +163,7 @@ class Schedule:
         state[:, VM] = 1
         if flat:
             reference = (self.types == BusType.REFERENCE).nonzero()[0]
-            state[reference, VA] = np.radians(self._buses.va_deg[reference])
+            state[reference, VA] = np.radians(self._va_deg[reference])
         else:
             state[:core, VA] = np.radians(self._buses.va_deg)
             state[:core, VM] = self._buses.vm
@@ -143,13 +177,13 @@ class Schedule:
     def set_points(self) -> Floats:
         """Per online generator, the one that holds at its bus: that of the last one there."""
         of_bus = np.empty(self.network.core)
-        of_bus[self.node] = self._set_points[self.online]
+        of_bus[self.node] = self.vm[self.online]
         return of_bus[self.node]
 
     def impose_set_points(self, state: Floats) -> None:
         """Write the voltage set points into a state. A bus's last generator holds."""
         controlling = ~UNKNOWN[self.equation_types[self.node], VM]
-        state[self.node[controlling], VM] = self._set_points[self.online[controlling]]
+        state[self.node[controlling], VM] = self.vm[self.online[controlling]]
 
     def reinjected(self, solution: Floats) -> Floats:
         """A nearby solution with this schedule's known injections. Its unknowns stay."""
@@ -158,7 +192,7 @@ class Schedule:
         return state
 
     def _inject(self, state: Floats) -> None:
-        impose(state, self.equation_types, self.power, self._qg_mvar, self.network.base_mva)
+        impose(state, self.equation_types, self.power, self.qg_mvar, self.network.base_mva)
 
     def _unusable_start(self, state: Floats) -> InputError:
         node = int(np.argmin(np.isfinite(state[:, VA] + state[:, VM]) & (state[:, VM] > 0)))

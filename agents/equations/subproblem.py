@@ -19,6 +19,7 @@ from common.arrays import Complexes, Flags, Floats
 from common.errors import ProtocolError
 from common.protocol.messages import (
     NO_FLAGS,
+    OVERFLOW,
     PHASES,
     Breakdown,
     FullReport,
@@ -36,8 +37,6 @@ _BACK_SUBSTITUTION, _LOCAL_STEP, _CONDENSATION = map(
 # Looking these up in their enums would cost a small region a twentieth of its iteration.
 _START, _ADVANCE, _STAY, _RETURN = map(int, (Move.START, Move.ADVANCE, Move.STAY, Move.RETURN))
 _WITH_LOCAL_STEP, _WARM_UP = map(int, (Stage.LOCAL_STEP, Stage.ANGLES))
-#: No mismatch of a grid is this large, in p.u. Below it, nothing in a report can overflow.
-_OVERFLOW = 1e30
 
 
 class Subproblem:
@@ -154,7 +153,7 @@ class Subproblem:
                     residual = self.model.evaluate(z)
             mismatch, node, squares = measure(residual)
             self.mismatches.append((mismatch, node))
-        if not mismatch < _OVERFLOW:
+        if not mismatch < OVERFLOW:
             raise SingularError
         self.z, x, dual = z, z, 0.0
 
@@ -169,7 +168,7 @@ class Subproblem:
                 mismatch = self._start_with_powers_of(x)
             residual = self.model.evaluate(x, jacobian)
             squares = measure(residual)[2]
-            if not math.sqrt(squares) + dual < _OVERFLOW:
+            if not math.sqrt(squares) + dual < OVERFLOW:
                 raise SingularError
         if self.timed:
             self._lap(_LOCAL_STEP)

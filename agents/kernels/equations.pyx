@@ -8,13 +8,12 @@ bus i is T_ik = V_i (Y_ik V_k)*, and
     ∂S_i/∂v_k = T_ik / v_k,          ∂S_i/∂v_i = (S_i + T_ii) / v_i.
 """
 
-from libc.math cimport INFINITY, M_1_PI, fabs
+from libc.math cimport INFINITY, fabs
 
-from common.sparse.block cimport block, entry, kernel, of, rounded, zero
+from agents.kernels.phasors cimport turned
+from common.sparse.block cimport block, entry, kernel, of, zero
 from common.sparse.memory cimport Memory
 from common.sparse.pattern cimport Pattern
-
-from math import factorial
 
 import numpy as np
 
@@ -22,12 +21,6 @@ cdef enum:
     PQ = 1
     PV = 2
     ANGLE_ONLY = 5
-    TERMS = 12
-
-# π in two parts. The first has few enough bits that its multiples are exact.
-cdef double PI_HEAD = 3.141592651605606, PI_TAIL = 1.984187159361081e-09
-cdef double INVERSE_FACTORIALS[2 * TERMS]
-INVERSE_FACTORIALS[:] = [1 / factorial(n) for n in range(2 * TERMS)]
 
 
 cdef struct Bus:
@@ -110,12 +103,9 @@ cdef struct Phasor:
 cdef kernel to_phasors(
     const Bus* buses, const signed char* types, Py_ssize_t count, Phasor* voltages
 ) noexcept nogil:
-    """Four buses at a time, as the C library's sine and cosine would take as long as the rest.
-
-    With θ = kπ + φ and |φ| ≤ π/2, their Taylor series in φ reach round-off after TERMS terms.
-    """
-    cdef Py_ssize_t first, lane, i, term, last = count - 1
-    cdef block va, turns, odd, rest, square, sine, cosine
+    """Four buses at a time."""
+    cdef Py_ssize_t first, lane, i, last = count - 1
+    cdef block va, sine, cosine
     for first in range(0, count, 4):
         va = of(
             buses[first].va,
@@ -123,14 +113,7 @@ cdef kernel to_phasors(
             buses[min(first + 2, last)].va,
             buses[min(first + 3, last)].va,
         )
-        turns = rounded(va * M_1_PI)
-        odd = turns - 2.0 * rounded(0.5 * turns)
-        rest = va - turns * PI_HEAD - turns * PI_TAIL
-        square, sine, cosine = rest * rest, zero(), zero()
-        for term in range(TERMS - 1, -1, -1):
-            sine = INVERSE_FACTORIALS[2 * term + 1] - square * sine
-            cosine = INVERSE_FACTORIALS[2 * term] - square * cosine
-        sine, cosine = sine * rest * (1.0 - 2.0 * odd * odd), cosine * (1.0 - 2.0 * odd * odd)
+        turned(va, &cosine, &sine)
         for lane in range(min(4, count - first)):
             i = first + lane
             voltages[i] = Phasor(

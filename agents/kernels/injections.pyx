@@ -56,3 +56,19 @@ def impose(
             state[i, 2] = (power[i, 2] - power[i, 0]) / base_mva
         if types[i] == PQ or types[i] == ANGLE_ONLY:
             state[i, 3] = (qg_mvar[i] - power[i, 1]) / base_mva
+
+
+def net_injections(
+    const double[:, ::1] power, const double[::1] qg_mvar, double base_mva, Py_ssize_t nodes
+):
+    """(p, q) per node as `impose` has them, known or not."""
+    cdef Py_ssize_t core = power.shape[0], i
+    if not qg_mvar.shape[0] == core <= nodes or power.shape[1] != 3:
+        raise ValueError("the power does not fit the nodes")
+    injections = np.empty((nodes, 2))
+    cdef double[:, ::1] out = injections
+    cdef double scale = 1 / base_mva
+    for i in range(core):
+        out[i, 0], out[i, 1] = (power[i, 2] - power[i, 0]) * scale, (qg_mvar[i] - power[i, 1]) * scale
+    out[core:] = 0
+    return injections

@@ -3,11 +3,49 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 from agents.model.elements import Elements
 from common.arrays import Numbers
 from common.files.names import name_key
+
+BUS, BRANCH, TIE, GENERATOR, LOAD, SHUNT = "bus", "branch", "tie", "generator", "load", "shunt"
+
+
+class Between(NamedTuple):
+    """A branch by its buses, in either direction. Three are those of a transformer."""
+
+    buses: tuple[int | str, ...]
+    circuit: str  #: empty for any
+
+    def __repr__(self) -> str:
+        ends = " to bus ".join(map(repr, self.buses))
+        return f"from bus {ends}" + f" with circuit {self.circuit}" * bool(self.circuit)
+
+
+class AtBus(NamedTuple):
+    """A generator, a load or a shunt by its bus."""
+
+    bus: int | str
+    id: str  #: empty for all there
+
+    def __repr__(self) -> str:
+        return f"{self.id} at bus {self.bus!r}".strip()
+
+
+#: What a user may call an element: one of those, its number, its id or its name.
+Key: TypeAlias = int | str | Between | AtBus
+
+
+class TakenOut(NamedTuple):
+    """One element in a file of outages."""
+
+    scenario: str
+    place: str  #: in that file
+    kind: str
+    key: Key
+    region: str = ""
+    is_open: bool = False  #: the scenario's name may be shared in a trial
 
 
 def _key(text: Any) -> str:

@@ -1,4 +1,4 @@
-"""Voltages, loadings and generators' outputs against their limits, for solves and for scenarios."""
+"""Voltages, loadings and generators' outputs against their limits, in the result of a solve."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -6,12 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.equations.generators import beyond
-from agents.equations.network import Network
-from agents.kernels.assessment import check_lines, check_voltages
 from agents.model import Branches, Buses, Generators
 from agents.results.region_result import RegionResult
-from common.arrays import Complexes, Flags, Floats, Numbers
-from common.protocol.batch_messages import ScenarioTotals
+from common.arrays import Flags, Floats, Numbers
 
 #: By how much a voltage (p.u.) or a loading (as a fraction) may pass its limit uncounted.
 LIMIT_MARGIN = 1e-6
@@ -156,41 +153,3 @@ def worst(violations: Iterable[Violation], count: int | None = None) -> list[Vio
     ranked = sorted(violations, key=lambda each: -each.severity)
     units = dict.fromkeys(UNITS.values())
     return [each for unit in units for each in [v for v in ranked if v.unit == unit][:count]]
-
-
-class Findings(NamedTuple):
-    """What stays in the region of a scenario's solution."""
-
-    state: Floats
-    voltage_violations: list[tuple[int, float]]  #: a bus's row, and its magnitude
-    overloads: list[tuple[int, float]]  #: a line of the network, and its loading
-
-
-class ScenarioLimits:
-    """The voltages and loadings of `Violations`, straight from a state, for a batch."""
-
-    def __init__(self, network: Network) -> None:
-        self._network, region = network, network.region
-        self._buses = region.model.buses.counted.nonzero()[0].astype(np.int32)
-        self._vm_limits = np.column_stack(allowed_voltages(region.model.buses))[self._buses]
-        rate_mva = network.per_line(region.model.branches.rate_mva, region.ties.rate_mva)
-        self._per_rating = np.divide(
-            network.base_mva, rate_mva, out=np.zeros(len(rate_mva)), where=rate_mva > 0
-        )
-        self._per_rating[len(network.branch_rows) :][
-            ~region.ties.starts_here[network.tie_rows]
-        ] = -1
-
-    def check(self, state: Floats, two_ports: Complexes) -> tuple[ScenarioTotals, Findings]:
-        """The totals for the coordinator, and the details behind them."""
-        network = self._network
-        vm_min, vm_max, buses = check_voltages(state[network.node_of], self._buses, self._vm_limits)
-        loss, loading, lines = check_lines(
-            state, network.ends, two_ports, self._per_rating, 1 + LIMIT_MARGIN
-        )
-        return (
-            ScenarioTotals(
-                vm_min, vm_max, loading, len(buses), len(lines), loss * network.base_mva
-            ),
-            Findings(state, buses, lines),
-        )

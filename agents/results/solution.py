@@ -10,7 +10,7 @@ from agents.controls.solved import Solved
 from agents.equations.generators import active_output
 from agents.equations.schedule import P, polar
 from agents.equations.terms.balance import Standing
-from agents.kernels.assessment import line_flows
+from agents.kernels.flows import line_flows
 from agents.region import Region
 from agents.results.joined_buses import loads_as_filed, with_joined_buses, with_x_nodes_given_up
 from agents.results.region_result import BusResults, FlowResults, GenResults, RegionResult
@@ -50,7 +50,7 @@ class Solution:
             planned_mw += terms.balance.of_generators(state) * network.base_mva
         injection = state[: network.core, P:] * network.base_mva
         if terms.balance or terms.loads:
-            injection[network.live] += (schedule.power[:, :2] - drawn)[network.live]
+            injection[schedule.live] += (schedule.power[:, :2] - drawn)[schedule.live]
         locked = schedule.node[wants_release(schedule, solved) if self._releases else []]
         vm, va_deg = polar(state[: network.core])
         p_mw, q_mvar = np.zeros((2, len(units)))
@@ -66,8 +66,8 @@ class Solution:
             bus=BusResults(
                 id=buses.number.copy(),
                 type=schedule.types[: network.core].astype(np.int64),
-                vm=np.where(network.live, vm, buses.vm),
-                va_deg=np.where(network.live, va_deg, buses.va_deg),
+                vm=np.where(schedule.live, vm, buses.vm),
+                va_deg=np.where(schedule.live, va_deg, buses.va_deg),
                 p_mw=injection[:, 0].copy(),
                 q_mvar=injection[:, 1].copy(),
             ),

@@ -31,13 +31,13 @@ class Columns:
     def keys(self) -> dict[str, list[str]]:
         """Per column, what a header may have for it, the best first."""
         return {
-            column: [_key(name) for name in (column, *self.spellings.get(column, "").split())]
+            column: [column_key(name) for name in (column, *self.spellings.get(column, "").split())]
             for column in (*self.required, *self.optional)
         }
 
     def missing(self, cells: Sequence[str], *, respelt: bool) -> list[str]:
         """The required columns that these cells lack, by their own names or by any."""
-        keys, count = set(map(_key, cells)), None if respelt else 1
+        keys, count = set(map(column_key, cells)), None if respelt else 1
         return [column for column in self.required if keys.isdisjoint(self.keys[column][:count])]
 
 
@@ -46,7 +46,7 @@ class Header:
 
     def __init__(self, place: str, cells: Sequence[str], columns: Columns) -> None:
         self._place, self._cells, self._columns = place, cells, columns
-        keys = list(map(_key, cells))
+        keys = list(map(column_key, cells))
         self.positions: dict[str, int] = {}
         self.respelt: list[str] = []
         for column, known in columns.keys.items():
@@ -75,18 +75,18 @@ class Header:
 
     def _judge(self, index: int) -> list[int] | None:
         cell, columns = self._cells[index], self._columns
-        absent = {_key(name): name for name in columns.optional if name not in self.positions}
-        if near := difflib.get_close_matches(_key(cell), absent, n=1, cutoff=0.81):
+        absent = {column_key(name): name for name in columns.optional if name not in self.positions}
+        if near := difflib.get_close_matches(column_key(cell), absent, n=1, cutoff=0.81):
             raise InputError(
                 f"{self._place}: unknown column {cell!r}. Did you mean {absent[near[0]]}?"
             )
         words = _words(cell)
-        if words & _REMARKS:
+        if is_remark(cell):
             return None
         for telling, described in columns.describing.items():
             if words & set(telling.split()):
                 return [self.positions[name] for name in described if name in self.positions]
-        stem, is_name = re.subn("name|label", "", _key(cell))
+        stem, is_name = re.subn("name|label", "", column_key(cell))
         for column in columns.optional:
             if stem in columns.keys[column]:  # bus_name beside bus, or gen beside generator
                 return [self.positions[column]] if is_name and column in self.positions else []
@@ -104,14 +104,20 @@ class Header:
                 )
 
 
-def _key(name: str) -> str:
+def is_remark(name: str) -> bool:
+    """Whether a column's name says that it changes nothing."""
+    return bool(_words(name) & _REMARKS)
+
+
+def column_key(name: str) -> str:
+    """A column's name without its case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", name.casefold())
 
 
 def _words(name: str) -> set[str]:
     """`LoadFactor2` has load and factor, `SetPoint` has setpoint too, and `17` has 0."""
-    if _key(name).isdecimal():
+    if column_key(name).isdecimal():
         return {"0"}
     words = {word.casefold() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
-    words.add(_key(name).rstrip("0123456789"))
+    words.add(column_key(name).rstrip("0123456789"))
     return words | {word.removesuffix("s") for word in words}

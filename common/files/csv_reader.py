@@ -1,9 +1,10 @@
-"""Read a CSV table by column names, however a spreadsheet or an editor saved it."""
+"""Read a CSV table or a workbook by column names, however a spreadsheet or an editor saved it."""
 
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice, product, tee
@@ -16,6 +17,7 @@ from common.errors import InputError
 from common.files.csv_columns import Columns, Header
 from common.files.numerals import decimal_mark_in, read_number, read_plain_numbers
 from common.files.text import read_text
+from common.files.workbook import is_workbook, workbook_lines
 
 _SEPARATORS = ",;\t| "
 _LINES_ABOVE_HEADER = 100
@@ -37,6 +39,7 @@ class Table:
     lines: list[int]
     warnings: list[str]  #: on the columns that were left out
     respelt: list[str]  #: the columns that the file has under another name
+    header_line: int = 1
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -44,6 +47,11 @@ class Table:
     def place(self, row: int) -> str:
         """Where a row (from 0) stands, as the opening of a message."""
         return f"{self.source}, line {self.lines[row]}"
+
+    @property
+    def header_place(self) -> str:
+        """As `place`."""
+        return f"{self.source}, line {self.header_line}"
 
     def texts(self, column: str) -> list[str]:
         """A column of text, with no empty cell."""
@@ -124,7 +132,13 @@ class Table:
 
 def read_table(path: Path, columns: Columns) -> Table:
     """Read some columns. The header is the first line that has all the required ones."""
-    return next(read_tables(path, io.StringIO(read_text(path), newline=None), columns))
+    warnings: list[str] = []
+    is_sheet = is_workbook(path)
+    lines = (
+        workbook_lines(path, warnings) if is_sheet else io.StringIO(read_text(path), newline=None)
+    )
+    table = next(read_tables(path, lines, columns))
+    return replace(table, warnings=warnings + table.warnings)
 
 
 def read_tables(
@@ -137,11 +151,55 @@ def read_tables(
     _, header = next(rows)
     found = Header(f"{path}, line {start + 1}", header, columns)
 
-    def empty_table() -> Table:
-        cells: dict[str, list[str]] = {column: [] for column in found.positions}
-        return Table(str(path), separator, cells, [], found.warnings, found.respelt)
+    yield from _tables(path, separator, (start + 1, header), rows, found.positions, size, found)
 
-    table = empty_table()
+
+def read_whole_tables(
+    path: Path, lines: Iterator[str], is_header: Callable[[Sequence[str]], bool], cells: int
+) -> Iterator[Table]:
+    """Every column under its own name, in tables of about so many cells. It must have a header."""
+    head = list(islice(lines, _LINES_ABOVE_HEADER))
+    start, separator = find_whole_header(iter(head), is_header) or (0, ",")
+    rows = _rows(path, chain(head[start:], lines), start, separator)
+    _, header = next(rows)
+    if twice := [name for name, count in Counter(header).items() if count > 1 and name]:
+        raise InputError(
+            f"{path}, line {start + 1}: the header has the column {twice[0]} twice. Remove one."
+        )
+    positions = {name: header.index(name) for name in header}
+    size = max(cells // len(header), 1)
+    return _tables(path, separator, (start + 1, header), rows, positions, size, None)
+
+
+def find_whole_header(
+    lines: Iterator[str], is_header: Callable[[Sequence[str]], bool], other: Columns | None = None
+) -> tuple[int, str] | None:
+    """Its line, from 0, and the separator. None if a header of the other columns comes first."""
+    for start, line in enumerate(islice(lines, _LINES_ABOVE_HEADER)):
+        separator = max(_SEPARATORS[:-1], key=line.count)
+        cells = line.rstrip("\n").split(separator)
+        if len(cells) > 1 and not line.startswith("#") and is_header(cells):
+            return start, separator
+        if other and len(cells) > 1 and not other.missing(cells, respelt=True):
+            break
+    return None
+
+
+def _tables(
+    path: Path,
+    separator: str,
+    first: tuple[int, list[str]],
+    rows: Iterator[tuple[int, list[str]]],
+    positions: dict[str, int],
+    size: int | None,
+    found: Header | None,
+) -> Iterator[Table]:
+    def empty_table() -> Table:
+        cells: dict[str, list[str]] = {column: [] for column in positions}
+        notes = (found.warnings, found.respelt) if found else ([], [])
+        return Table(str(path), separator, cells, [], *notes, first[0])
+
+    table, header = empty_table(), first[1]
     for line, row in rows:
         is_comment = len(row) < len(header) and row[0].startswith("#")
         if is_comment or row == header:
@@ -151,10 +209,10 @@ def read_tables(
                 f"{path}, line {line}: the row has {len(row)} cells and the header {len(header)}. "
                 f"Remove the extra cells, or put quotes around a cell that holds {separator!r}."
             )
-        if found.unread:
+        if found and found.unread:
             found.check_unread(f"{path}, line {line}", row)
         table.lines.append(line)
-        for column, index in found.positions.items():
+        for column, index in positions.items():
             table.cells[column].append(row[index] if index < len(row) else "")
         if len(table.lines) == size:
             yield table

@@ -2,6 +2,7 @@
 
 import codecs
 import stat
+from collections.abc import Iterator
 from pathlib import Path
 
 from common.errors import InputError
@@ -14,7 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_SAMPLE_BYTES = 4096
+_SAMPLE_BYTES, _PIECE_BYTES = 4096, 2**16
 _CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
 
 
@@ -48,6 +49,25 @@ def read_text(path: Path) -> str:
     Windows-1252, which gets digits and punctuation right in every legacy code page.
     """
     return decode_text(read_bytes(path), str(path))
+
+
+def read_pieces(path: Path) -> Iterator[str]:
+    """What `read_text` gives, in pieces that end with a line. UTF-16 and UTF-32 come whole."""
+    try:
+        file = path.open("rb") if path.is_file() else None
+    except (OSError, ValueError):
+        file = None
+    if file is None:
+        yield read_text(path)  # says what is wrong
+        return
+    with file:
+        data = file.read(_PIECE_BYTES)
+        if b"\0" in data:
+            yield read_text(path)
+            return
+        while data:
+            yield decode_text(data + file.readline(), str(path))
+            data = file.read(_PIECE_BYTES)
 
 
 def decode_text(data: bytes, source: str) -> str:

@@ -16,6 +16,8 @@ from common.errors import ProtocolError
 
 #: A NamedTuple that `message` has registered.
 Message: TypeAlias = tuple[Any, ...]
+#: A field that holds other messages, which hold none.
+Messages: TypeAlias = list[Message]
 M = TypeVar("M", bound=Message)
 
 _OPENING = struct.Struct("<qq")
@@ -31,13 +33,13 @@ class _Format:
         #: Per array or text: its field's position, element type, shape of a row, bytes of a row.
         self.arrays: list[tuple[int, np.dtype[Any], tuple[int, ...], int]] = []
         #: The fields that are not what the header or the array gives, and their type.
-        self.converted: list[tuple[int, type[Any]]] = []
+        self.converted: list[tuple[int, Any]] = []
         codes = ""
         for position, hint in enumerate(cls.__annotations__.values()):
             codes += _NUMBER_CODES.get(hint, "q")
-            if hint in (bool, str):
+            if hint in (bool, str, Messages):
                 self.converted.append((position, hint))
-            if hint is str:
+            if hint in (str, Messages):
                 self.arrays.append((position, np.dtype(np.uint8), (), 1))
             elif hint not in _NUMBER_CODES:
                 array, row = get_args(hint) if get_origin(hint) is Annotated else (hint, ())
@@ -62,8 +64,8 @@ def message(kind: int) -> Callable[[type[M]], type[M]]:
     return register
 
 
-def _utf8(text: str) -> bytes:
-    return text.encode(errors="backslashreplace")
+def _as_bytes(value: str | Messages) -> bytes:
+    return value.encode(errors="backslashreplace") if isinstance(value, str) else encode(value)[0]
 
 
 def encode(messages: Iterable[Message]) -> tuple[bytes, list[int]]:
@@ -76,7 +78,8 @@ def encode(messages: Iterable[Message]) -> tuple[bytes, list[int]]:
         parts.append(b"")
         for position, dtype, _, row_bytes in layout.arrays:
             value = values[position]
-            value = _utf8(value) if type(value) is str else np.ascontiguousarray(value, dtype)
+            is_bytes = type(value) in (str, list)
+            value = _as_bytes(value) if is_bytes else np.ascontiguousarray(value, dtype)
             values[position] = rows = len(value)
             length = rows * row_bytes
             if length:
@@ -93,11 +96,13 @@ def encoded_size(each: Message) -> int:
     size = layout.header.size
     for position, _, _, row_bytes in layout.arrays:
         value = each[position]
-        size += (len(_utf8(value) if type(value) is str else value) * row_bytes + 7) & ~7
+        size += (
+            len(_as_bytes(value) if type(value) in (str, list) else value) * row_bytes + 7
+        ) & ~7
     return size
 
 
-def decode(data: Any) -> tuple[list[Message], list[int]]:
+def decode(data: Any, *, nested: bool = False) -> tuple[list[Message], list[int]]:
     """The messages in a buffer, whose memory their arrays share, and the size of each."""
     messages, sizes, start = [], [], 0
     try:
@@ -115,7 +120,12 @@ def decode(data: Any) -> tuple[list[Message], list[int]]:
                 raise ValueError("wrong size")
             for position, hint in layout.converted:
                 value = values[position]
-                values[position] = value.tobytes().decode() if hint is str else bool(value)
+                if hint is not Messages:
+                    values[position] = value.tobytes().decode() if hint is str else bool(value)
+                elif nested:
+                    raise ValueError("nested twice")
+                else:
+                    values[position] = decode(value, nested=True)[0]
             messages.append(layout.cls._make(values))
             sizes.append(size)
             start = offset

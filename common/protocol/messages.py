@@ -5,7 +5,7 @@ They take turns. In each round the coordinator sends every agent one request, an
     open    Hello    → Introduction   names, options and ties; see also `x_nodes`
             Prepare  → Layout         patterns and start values
             Share    → Layout         with balancing, for which the first one tells the islands
-    update  Update   → Updated        a scenario, or a user's changes; never in a trial
+    update  Update   → Updated        a batch's scenario, or a user's changes
     solve   Iterate  → Report         once per iteration (or FullReport, or Breakdown)
             Settle   → Settled        what the solution is worth
             Restart  → Restarted      only if another start must be tried
@@ -36,6 +36,8 @@ PROTOCOL_VERSION = 3
 LOWEST_VM, HIGHEST_VM = 0.5, 1.5
 #: No larger mismatch, in p.u., passes as rounding error.
 ROUNDING_CAP = 1e-4
+#: No mismatch of a grid is this large, in p.u. Below it, nothing in a report can overflow.
+OVERFLOW = 1e30
 
 Pairs: TypeAlias = Annotated[Floats, (2,)]
 FlagPairs: TypeAlias = Annotated[Flags, (2,)]
@@ -128,6 +130,8 @@ class Share(NamedTuple):
     keeps_reference: Flags  #: per contact: the island's angle is fixed in this contact's group
     from_schedule: bool  #: the next field takes the place of the region's own export
     export_mw: Floats  #: one value, or none
+    #: Where outages may part an island in two: what to add to its number for a second balance.
+    spare: int = 0
 
 
 @message(5)
@@ -228,7 +232,7 @@ class Adjusted(NamedTuple):
     changed: bool  #: so the solve must go on
 
 
-#: In `Update`: nothing changes within the region.
+#: In the place of an entry of a region's list: nothing changes within the region.
 NO_ENTRY = -1
 
 
@@ -236,8 +240,7 @@ NO_ENTRY = -1
 class Update(NamedTuple):
     """Poses the region as it was read, but for one change."""
 
-    entry: int  #: in the region's own list of changes, or `NO_ENTRY`
-    open_ties: Numbers  #: further ties to take out, by `Prepare.row`
+    entry: int  #: which change: in a batch, the scenario's position in its block
     follows: bool  #: start from the last z, and not from the one of the last `Keep`
 
 

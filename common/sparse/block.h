@@ -18,9 +18,11 @@ typedef double block __attribute__((vector_size(32), aligned(8), may_alias));
 
 #if defined(__clang__)
 #define PICK(a, i, j, k, l) __builtin_shufflevector(a, a, i, j, k, l)
+#define PICK2(a, b, i, j, k, l) __builtin_shufflevector(a, b, i, j, k, l)
 #else
 typedef long long block_lanes __attribute__((vector_size(32)));
 #define PICK(a, i, j, k, l) __builtin_shuffle(a, (block_lanes){i, j, k, l})
+#define PICK2(a, b, i, j, k, l) __builtin_shuffle(a, b, (block_lanes){i, j, k, l})
 #endif
 
 #define block_of(a, b, c, d) ((block){a, b, c, d})
@@ -28,6 +30,11 @@ typedef long long block_lanes __attribute__((vector_size(32)));
 #define block_entry(a, lane) ((a)[lane])
 /* Each lane to the nearest whole number: adding 1.5 * 2^52 pushes its fraction out. */
 #define block_rounded(a) (((a) + 0x1.8p52) - 0x1.8p52)
+/* Lane by lane. A comparison gives all ones or all zeros. */
+#define block_larger(a, b) ({ \
+    block a_ = (a), b_ = (b); \
+    __typeof__(a_ > b_) m_ = a_ > b_; \
+    (block) (((__typeof__(m_)) a_ & m_) | ((__typeof__(m_)) b_ & ~m_)); })
 #define block_transposed(a) PICK(a, 0, 2, 1, 3)
 #define block_rows_swapped(a) PICK(a, 2, 3, 0, 1)
 
@@ -53,5 +60,16 @@ typedef long long block_lanes __attribute__((vector_size(32)));
    and block_row_sums adds them up, after any number of such products have been accumulated. */
 #define block_vector(x, y) block_of(x, y, x, y)
 #define block_row_sums(a) ({ block s_ = (a); PICK(s_, 0, 2, 0, 2) + PICK(s_, 1, 3, 1, 3); })
+
+/* Four blocks as the rows of a 4x4 matrix, transposed into four others. */
+#define block_turn(a, b, c, d, w, x, y, z) ({ \
+    block a_ = (a), b_ = (b), c_ = (c), d_ = (d); \
+    block e_ = PICK2(a_, b_, 0, 4, 2, 6), f_ = PICK2(a_, b_, 1, 5, 3, 7); \
+    block g_ = PICK2(c_, d_, 0, 4, 2, 6), h_ = PICK2(c_, d_, 1, 5, 3, 7); \
+    *(w) = PICK2(e_, g_, 0, 1, 4, 5), *(x) = PICK2(f_, h_, 0, 1, 4, 5); \
+    *(y) = PICK2(e_, g_, 2, 3, 6, 7), *(z) = PICK2(f_, h_, 2, 3, 6, 7); })
+#define block_all(x) ({ double x_ = (x); block_of(x_, x_, x_, x_); })
+#define block_sum(a) ({ block s_ = (a); (s_[0] + s_[1]) + (s_[2] + s_[3]); })
+#define block_set(a, lane, x) ((*(a))[lane] = (x))
 
 #endif

@@ -23,15 +23,6 @@ cdef double GROWTH_LIMIT = 1e7
 cdef class BlockLU:
     """The factors of one matrix at a time, on the plan of an `Elimination`."""
 
-    cdef Elimination plan
-    cdef Memory memory
-    cdef block* lower
-    cdef block* upper
-    cdef block* pivot_inverse
-    cdef block* reduced  # L⁻¹ r, from `forward` for `backward`
-    cdef int* panel  # how many rows of U, from this one on, end in the same columns
-    cdef double growth
-
     def __init__(self, Elimination plan not None):
         cdef int n = plan.pattern.nodes, k
         cdef const int* start = plan.upper_start

@@ -94,17 +94,17 @@ class PartialLU:
     def __init__(self, pattern: Pattern, kept: Indices | None = None, waiting: int = 0) -> None:
         """For `waiting`, see `Elimination`."""
         self._kept = np.empty(0, np.int32) if kept is None else kept
-        self._plan = Elimination(pattern, self._kept, waiting)
-        self._fixed_pivots = BlockLU(self._plan)
+        self.plan = Elimination(pattern, self._kept, waiting)
+        self._fixed_pivots = BlockLU(self.plan)
         self._factors: BlockLU | PivotingLU = self._fixed_pivots
-        self.remainder = self._plan.remainder
+        self.remainder = self.plan.remainder
 
     def factorize(self, values: Floats) -> Floats:
         """Return the Schur complement's values on `remainder`, or raise SingularError."""
         self._factors = self._fixed_pivots
         schur = self._fixed_pivots.factorize(values)
         if schur is None:
-            self._factors = PivotingLU(self._plan, self._kept)
+            self._factors = PivotingLU(self.plan, self._kept)
             return self._factors.factorize(values)
         return schur
 

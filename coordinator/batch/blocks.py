@@ -1,63 +1,110 @@
 """A batch from the coordinator's side: the base case, and then scenarios in blocks.
 
-A block is a stretch of scenarios that one team solves in turn. Its results depend on nothing that
-the team did before, so any team may take any block, in this run or in one that resumes it.
+A block is a stretch of scenarios that one team solves. Its results depend on nothing that the team
+did before, so any team may take any block, in this run or in one that resumes it.
 """
 
 import json
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from common.arrays import Flags, Indices, Numbers
 from common.errors import NotConvergedError
 from common.protocol import batch_messages as batch
-from common.protocol.batch_messages import Progressed, ScenarioTotals
-from common.protocol.messages import NO_ENTRY
-from coordinator.batch.catalogue import Outages, TimeSteps, check_mentions
+from common.protocol.batch_messages import (
+    CONVERGED,
+    DIVERGED,
+    IMPLAUSIBLE,
+    ISLANDED,
+    STATUSES,
+    Progressed,
+    ScenarioTotals,
+)
+from common.protocol.messages import NO_ENTRY, Keep, Kept, Update
+from coordinator.batch.catalogue import Catalogue
+from coordinator.batch.lanes import Lanes
+from coordinator.batch.listings import check_listings, outline
+from coordinator.batch.parts import Parts
+from coordinator.batch.sweeps import Sweeps, allows_sweeps
 from coordinator.iteration.attempts import Outcome
 from coordinator.session import Session
 
-STATUSES = "converged", "diverged", "islanded", "implausible"
-CONVERGED, DIVERGED, ISLANDED, IMPLAUSIBLE = STATUSES
+#: A block has so many scenarios, or fewer if their buses would add up to more.
+_BLOCK_SCENARIOS, _BLOCK_BUSES = 96, 1_000_000
+#: So many steps follow each other, each from the solution of the one before.
+_CHAIN = 12
+#: A further anchor among a profile's steps is worth its solve if the last one served so many.
+_WORTH_AN_ANCHOR = 4
+#: Limits on all lanes together: of their buses, and of the blocks in their condensed matrices.
+_LANE_BUSES, _LANE_ENTRIES = 250_000, 1_000_000
 
-#: A block has so many scenarios, or fewer if their buses would add up to more than a second's work.
-_BLOCK_SCENARIOS, _BLOCK_BUSES = 24, 1_000_000
 
+class Outcomes(NamedTuple):
+    """How the scenarios of a block went."""
 
-class ScenarioOutcome(NamedTuple):
-    """How a scenario went."""
+    statuses: Indices  #: positions in `STATUSES`
+    solved: Flags
+    iterations: Numbers
+    regions: Sequence[ScenarioTotals] = ()
 
-    status: str
-    iterations: int
-    regions: Sequence[ScenarioTotals] = ()  #: if it converged
+    @classmethod
+    def of(cls, count: int, status: str, iterations: int = 0) -> "Outcomes":
+        """All alike."""
+        statuses = np.full(count, STATUSES.index(status), dtype=np.int32)
+        return cls(statuses, np.full(count, status == CONVERGED), np.full(count, iterations))
 
 
 class Scenarios:
-    """Lists them and solves the base case, in a session that has just been opened."""
+    """Lists them and solves the base case, in a session that has just been opened.
 
-    def __init__(self, session: Session, *, series: bool, disclose: bool = False) -> None:
+    `block_size` is that of a batch that is resumed. `far` says that a round trip is slow.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        survey: batch.Survey,
+        block_size: int | None = None,
+        *,
+        disclose: bool = False,
+        far: bool = False,
+    ) -> None:
         self._session, self._team = session, (team := session.team)
-        listings = team.ask_all(batch.Survey(), batch.Listing)
-        check_mentions(listings, team.names)
-        self.options = session.options
+        self.listings = listings = team.ask_all(survey, batch.Listing)
+        check_listings(listings, team)
+        self.survey, self.options = survey, session.options
+        self.names = Catalogue(listings, team.names, survey)
         if not any(listing.sets_exports for listing in listings):
             session.require_exports()
-        self._catalogue = TimeSteps(listings, team.names) if series else Outages(listings)
-        self.names = self._catalogue.names
-        self.hashes = [(listing.case_hash, listing.list_hash) for listing in listings]
         self.buses = sum(listing.buses for listing in listings)
-        self.block_size = max(min(_BLOCK_SCENARIOS, _BLOCK_BUSES // max(self.buses, 1)), 1)
+        fitting = _BLOCK_BUSES // max(self.buses, 1)
+        self.block_size = block_size or max(min(_BLOCK_SCENARIOS, fitting), 1)
         self.blocks = -(-len(self.names) // self.block_size)
         #: On the scenario files, each once.
         self.warnings = list(
             dict.fromkeys(text for listing in listings for text in json.loads(listing.warnings))
         )
+        self._parts = Parts(team, session.consensus, outline(listings))
         outcome = self._solve_base()
         self.base_run = session.finish(outcome, disclose=disclose)
-        totals = team.ask_all(batch.Assess(NO_ENTRY), ScenarioTotals)
-        self.base = ScenarioOutcome(CONVERGED, len(outcome.history), totals)
-        # Controls act anew in each scenario, from a start at which they have not.
-        self._chained = series and not session.options.controls
+        totals = self._totals(batch.Compare(), 1)
+        self.base = Outcomes.of(1, CONVERGED, len(outcome.history))._replace(regions=totals)
+        entries = sum(len(layout.indices) for layout in session.layouts)
+        lanes = min(
+            _BLOCK_SCENARIOS, _LANE_BUSES // (self.buses + 1), _LANE_ENTRIES // (entries + 1)
+        )
+        self._lanes = Lanes(session, max(lanes * far, 1))
+        self._sweeps: Sweeps | None = None
+        if (
+            allows_sweeps(self.options)
+            and outcome.solution
+            and not outcome.solution.at_rounding_limit
+        ):
+            self._sweeps = Sweeps(session)
+            if not self._sweeps.anchor(NO_ENTRY):
+                self._sweeps = None
 
     def _solve_base(self) -> Outcome:
         session = self._session
@@ -72,32 +119,100 @@ class Scenarios:
             )
         return outcome
 
+    def _totals(self, request: batch.Compare | batch.Store, count: int) -> list[ScenarioTotals]:
+        replies = self._team.ask_all(request, ScenarioTotals)
+        for region, reply in enumerate(replies):
+            if set(map(len, reply)) != {count}:
+                raise self._team.violation(region, "its totals do not fit the block")
+        return replies
+
     def of_block(self, block: int) -> range:
         """A block's positions in `names`."""
         return range(block * self.block_size, min((block + 1) * self.block_size, len(self.names)))
 
-    def solve_block(self, block: int) -> Iterator[ScenarioOutcome]:
-        """Each scenario's outcome. Once the iterator ends, the agents have stored the block."""
-        session, scenarios, follows = self._session, self.of_block(block), False
-        for position, scenario in enumerate(scenarios):
-            self._team.rounds.clear()
+    def solve_block(self, block: int, attend: Callable[[], None]) -> Outcomes:
+        """Once this returns, the agents have stored the block. It calls `attend` now and then."""
+        scenarios, self._attend = self.of_block(block), attend
+        self._team.rounds.clear()
+        requests, steps = self.names.pose(scenarios)
+        self._outcomes = outcomes = Outcomes.of(len(requests[0].steps), ISLANDED)
+        cutting = self._parts.pose(requests)
+        hopeless = {at for at, is_solvable in cutting.items() if not is_solvable}
+        if steps:
+            for step, outages in steps.items():
+                self._solve_outages_of(step, [at for at in outages if at not in hopeless])
+        elif self.survey.has_steps:
+            self._solve_steps(list(range(len(scenarios))))
+        else:
+            self._solve_each(
+                self._sweep([at for at in range(len(scenarios)) if at not in hopeless])
+            )
+        outcomes.statuses[[at for at in cutting if outcomes.solved[at]]] = STATUSES.index(ISLANDED)
+        step_names, outage_names = map(json.dumps, self.names.parts_of(scenarios))
+        count = len(scenarios)
+        own = outcomes.statuses[:count], outcomes.solved[:count], outcomes.iterations[:count]
+        return Outcomes(
+            *own, self._totals(batch.Store(block, step_names, outage_names, *own), count)
+        )
+
+    def _solve_outages_of(self, step: int, outages: list[int]) -> None:
+        """From the step's own solution, and against that. Without one, the base case serves."""
+        if solved := self._solve_chain(self._session, [step]):
+            self._team.ask_all(Keep(), Kept)
+        self._team.ask_all(batch.Compare(base_case=not solved), ScenarioTotals)
+        if solved and self._sweeps and self._sweeps.anchor(step):
+            outages = self._sweep(outages)
+        self._solve_each(outages)
+
+    def _solve_steps(self, steps: list[int]) -> None:
+        """Anchor at the middle one and sweep the others, for as long as that pays."""
+        while self._sweeps and len(steps) > _WORTH_AN_ANCHOR:
+            anchor, before = steps.pop(len(steps) // 2), len(steps)
+            if not self._solve_chain(self._session, [anchor]):
+                continue
+            self._team.ask_all(Keep(), Kept)
+            if self._sweeps.anchor(anchor):
+                steps = self._sweep(steps)
+            if before - len(steps) < _WORTH_AN_ANCHOR:
+                break
+        # Controls act anew in each step, from a start at which they have not.
+        length = 1 if self.options.controls else _CHAIN
+        self._lanes.run(
+            [steps[at : at + length] for at in range(0, len(steps), length)], self._solve_chain
+        )
+
+    def _sweep(self, positions: list[int]) -> list[int]:
+        """Gives those that it has not solved."""
+        if self._sweeps is None or not positions:
+            return positions
+        converged, iterations = self._sweeps.solve(positions, self._attend)
+        every, (statuses, solved, spent, _) = np.array(positions), self._outcomes
+        spent[every] += iterations
+        statuses[every[converged]], solved[every[converged]] = STATUSES.index(CONVERGED), True
+        return list(every[~converged].tolist())
+
+    def _solve_each(self, positions: list[int]) -> None:
+        self._lanes.run([[each] for each in positions], self._solve_chain)
+
+    def _solve_chain(self, session: Session, positions: list[int]) -> bool:
+        """The ordinary way, each from the one before. True if the last one has converged."""
+        follows, status, regions = False, DIVERGED, len(self._team.names)
+        for position in positions:
             outcome = session.solve_update(
-                partial(self._catalogue.requests, scenario),
+                lambda follows, at=position: [Update(at, follows)] * regions,  # type: ignore[misc]
                 follows=follows,
                 same_matrix=follows,
                 local_steps=session.options.takes_local_steps,
             )
-            status, follows = self._status(outcome), False
-            if outcome is None:
-                yield ScenarioOutcome(status, 0)
-                continue
-            follows = self._chained and status == CONVERGED and not outcome.discarded
-            totals = []
+            status = self._status(outcome)
             if status == CONVERGED:
-                totals = self._team.ask_all(batch.Assess(position), ScenarioTotals)
-            yield ScenarioOutcome(status, outcome.discarded + len(outcome.history), totals)
-        names = json.dumps(self.names[scenarios.start : scenarios.stop])
-        self._team.ask_all(batch.Store(block, names), Progressed)
+                session.team.ask_all(batch.Assess(position), batch.Assessed)
+            follows = status == CONVERGED and outcome is not None and not outcome.discarded
+            statuses, solved, spent, _ = self._outcomes
+            statuses[position], solved[position] = STATUSES.index(status), status == CONVERGED
+            spent[position] += outcome.discarded + len(outcome.history) if outcome else 0
+            self._attend()
+        return status == CONVERGED
 
     def _status(self, outcome: Outcome | None) -> str:
         if outcome is None or outcome.solution is None:
@@ -108,10 +223,12 @@ class Scenarios:
 
     def stored_blocks(self, inputs: str) -> int:
         """How many blocks, from the first on, all regions have on disk for this hash of inputs."""
-        return min(self._team.ask_all(batch.Recall(self.blocks, inputs), Progressed)).blocks
+        request = batch.Recall(
+            len(self.names), self.block_size, inputs, int(self.base.iterations[0])
+        )
+        return max(min(self._team.ask_all(request, Progressed)).blocks, 0)
 
     def compile(self) -> None:
         """Have the agents join their blocks, in rounds short enough for the time-out."""
-        request = batch.Compile(self.blocks, len(self.names))
-        while min(self._team.ask_all(request, Progressed)).blocks < self.blocks:
+        while min(self._team.ask_all(batch.Compile(), Progressed)).blocks < self.blocks:
             self._team.rounds.clear()

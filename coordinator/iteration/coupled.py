@@ -54,7 +54,7 @@ class CondensedSystem:
             self._order = row.argsort(kind="stable")
             row, contact = row[self._order], contact[self._order]
         indptr = row.searchsorted(np.arange(unknowns + 1, dtype=row.dtype))
-        pattern = Pattern(indptr, consensus.unknown.take(contact))
+        self.pattern = pattern = Pattern(indptr, consensus.unknown.take(contact))
         self._ties = consensus.is_copy.take(contact).nonzero()[0]  # the entries in copies' columns
         self._tie_contact = contact[self._ties]
         # For each of those entries' four numbers, its row and its column as scalars.
@@ -67,6 +67,15 @@ class CondensedSystem:
         else:
             self._solver = (_Iterative if options.linear_solver == "cg" else PartialLU)(pattern)
 
+    def joined(self, matrices: Sequence[Floats], free: Flags) -> tuple[Floats, Floats]:
+        """The values on `pattern`, until the next call, and the copies' blocks as they came."""
+        values = np.concatenate(matrices, out=self._values)
+        if self._order is not None:
+            values = values.take(self._order, axis=0)
+        tie_blocks = values.take(self._ties, axis=0)
+        values[self._ties] = tie_blocks * free.take(self._tie_contact, axis=0)[:, None, :]
+        return values, tie_blocks
+
     def solve(
         self, reports: Sequence[Report], gap: Floats, free: Flags, *, reuse: bool
     ) -> tuple[list[Floats], Floats]:
@@ -75,11 +84,7 @@ class CondensedSystem:
             if len(report.residual) != rows or len(report.matrix) != (0 if reuse else entries):
                 raise self._team.violation(region, "its report does not fit its layout")
         if not reuse:
-            values = np.concatenate([report.matrix for report in reports], out=self._values)
-            if self._order is not None:
-                values = values.take(self._order, axis=0)
-            self._tie_blocks = values.take(self._ties, axis=0)
-            values[self._ties] = self._tie_blocks * free.take(self._tie_contact, axis=0)[:, None, :]
+            values, self._tie_blocks = self.joined([report.matrix for report in reports], free)
             self._solver.factorize(values)
             self._follows = free | ~self._consensus.is_copy[:, None]
         residual = np.concatenate([report.residual for report in reports])

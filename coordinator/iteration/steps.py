@@ -48,7 +48,8 @@ class Steps:
         self.start([layout.voltages for layout in layouts])
 
     @cached_property
-    def _system(self) -> Any:
+    def system(self) -> Any:
+        """The coupled one."""
         kind = FullSystem if self._options.exchange == "full" else CondensedSystem
         return kind(self._team, self._consensus, self._layouts, self._options)
 
@@ -80,7 +81,7 @@ class Steps:
         self._team.send(
             [Iterate(move, stage, mark, reuse, *each) for each in zip(values, pulls, strict=True)]
         )
-        self._system  # noqa: B018 (the first time, it is analysed while the agents work)
+        self.system  # noqa: B018 (the first time, it is analysed while the agents work)
         reports: list[Any] = self._team.receive(self._report_kind, Breakdown)
         self._reports, self._reuse = reports, reuse
         local_steps = stage == Stage.LOCAL_STEP
@@ -116,7 +117,7 @@ class Steps:
         if self.multipliers is not None:
             gap = gap - self.multipliers / mu
         try:
-            steps, step = self._system.solve(self._reports, gap, self._free, reuse=self._reuse)
+            steps, step = self.system.solve(self._reports, gap, self._free, reuse=self._reuse)
         except SingularError:
             return False
         if not math.isfinite(step.sum()):

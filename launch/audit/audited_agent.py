@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.agent import Agent
+from agents.batch_agent import BatchAgent
 from common.errors import InputError
 from common.files.names import file_name
 from common.protocol.codec import Message, encode
@@ -40,3 +41,7 @@ class AuditedAgent(Agent):
             with self._log as log:
                 log.received(encode([stop])[0])
         return super().final_error(stop)
+
+
+class AuditedBatchAgent(AuditedAgent, BatchAgent):
+    """The same for a batch."""

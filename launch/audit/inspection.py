@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from agents.equations.extra_nodes import KINDS, REGULATOR
 from common.protocol.messages import PHASES, PRIVATE
+from launch.audit.batches import BATCH_TEXTS, BatchInspector
 from launch.audit.log import AgentRun, Ends, Record
 from launch.audit.permitted import PERMITTED, REASONS, Field, permitted_fields
 
@@ -21,6 +22,9 @@ _MAY_BE_EMPTY = ("free", "matrix")
 _NEEDED = {
     "HalfLines": {"x_bus", "near_bus"},
     "Introduction": {"names", "region", "bus"},
+    "Listing": {"outage_names", "tie_rows", "mentions", "base_mw"},
+    "Corrections": {"ranks"},
+    "Bundle": {"slots"},
     "Layout": {"boundary_buses", "copy_regions", "copy_buses", "group", "indptr", "indices"},
 }
 
@@ -41,21 +45,31 @@ class Findings:
     sent: dict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
     received: dict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
     buses: set[Place] = field(default_factory=set)  #: all that were named
-    faults: list[tuple[int, str]] = field(default_factory=list)  #: each after its line
+    scenarios: dict[str, None] = field(default_factory=dict)  #: the real names that left
+    faults: dict[str, int] = field(default_factory=dict)  #: each with its first line
+    regions: dict[str, None] = field(default_factory=dict)
+    has_ended: bool = False  #: the last run has had its `Stop`
 
 
-def audit(agent_runs: Sequence[AgentRun], agreed: Sequence[Ends] | None = None) -> Findings:
-    """Without `agreed`, the ties are those that the agent took from its region file."""
+def audit(
+    log: Iterable[tuple[AgentRun, Record | None]],
+    agreed: Callable[[str], Sequence[Ends]] | None = None,
+) -> Findings:
+    """`agreed` gives a region's ties. Without it, they are those of the agent's region file."""
     findings = Findings()
-    for agent_run in agent_runs:
-        ties = agent_run.ties if agreed is None else agreed
-        inspector = _Inspector(agent_run, ties, findings.buses)
-        for record in agent_run.records:
-            tally = (findings.sent if record.sent else findings.received)[record.message]
-            tally.count += 1
-            tally.size += record.size
-            tally.values.update({name: _count(value) for name, value in record.fields.items()})
-            findings.faults += [(record.line, fault) for fault in inspector.faults(record)]
+    for agent_run, record in log:
+        if record is None:
+            ties = agent_run.ties if agreed is None else agreed(agent_run.region)
+            inspector, findings.has_ended = _Inspector(agent_run, ties, findings), False
+            findings.regions[agent_run.region] = None
+            continue
+        tally = (findings.sent if record.sent else findings.received)[record.message]
+        tally.count += 1
+        tally.size += record.size
+        tally.values.update({name: _count(value) for name, value in record.fields.items()})
+        findings.has_ended |= record.message == "Stop"
+        for fault in inspector.faults(record):
+            findings.faults.setdefault(fault, record.line)
     return findings
 
 
@@ -76,8 +90,8 @@ def _numbers(value: Any) -> Any:
 class _Inspector:
     """Follows one agent process. What it may send depends on what has passed before."""
 
-    def __init__(self, run: AgentRun, ties: Sequence[Ends], named: set[Place]) -> None:
-        self._region, self._named = (region := run.region), named
+    def __init__(self, run: AgentRun, ties: Sequence[Ends], findings: Findings) -> None:
+        self._region, self._named = (region := run.region), findings.buses
         self._x_nodes = {name for name, _, _ in run.half_lines}
         self._at_half_lines = {(region, bus) for _, _, bus in run.half_lines}
         self._ties = [tie for tie in ties if region in tie[::2]]
@@ -85,9 +99,10 @@ class _Inspector:
         self._names = [region]
         self._sessions: list[Any] = []
         self._islands: set[int] | None = None  # with balancing, those of its ties
-        self._private_nodes = 0
+        self._private_nodes = self._spare = 0
         self._counts = {"ties": len(self._ties), "phases": len(PHASES), "rounds": 0}
         self._counts["x_nodes"] = len(self._x_nodes)
+        self._batch = BatchInspector(region, self._counts, findings.scenarios)
         self._most_half_lines = len(run.half_lines) - len(self._x_nodes)
 
     def faults(self, record: Record) -> Iterator[str]:
@@ -99,7 +114,11 @@ class _Inspector:
             if name == "Join":
                 self._take_ties(fields)
             if name == "Share" and (islands := _numbers(fields.get("island"))) is not None:
-                self._islands = set(islands.ravel().tolist())
+                self._spare = spare if type(spare := fields.get("spare")) is int else 0
+                self._islands = {
+                    each + more for each in islands.ravel().tolist() for more in (0, self._spare)
+                }
+            self._batch.follow(name, fields)
             self._counts["rounds"] += name not in ("Welcome", "Wait", "Hello", "Finish", "Stop")
         elif name == "FullReport":
             yield "FullReport is the full exchange, which covers every bus and line of the region"
@@ -128,6 +147,7 @@ class _Inspector:
             self._counts["half_lines"] = min(_count(fields["near_bus"]), self._most_half_lines)
         if name == "Layout":
             self._take_counts(fields)
+        self._batch.take_counts(name, fields)
         faults = [
             f"{name}.{key} {fault}"
             for key, rule in permitted_fields(name).items()
@@ -145,7 +165,8 @@ class _Inspector:
         if (
             not faults
             and name == "Digest"
-            and self._private_nodes > 1 + 2 * fields.get("reference_buses", 0)
+            and self._private_nodes
+            > 1 + (4 if self._spare else 2) * fields.get("reference_buses", 0)
         ):
             yield "Layout.shared has more balances than the region has islands"
 
@@ -196,6 +217,8 @@ class _Inspector:
                 return sorted(json.loads(text)) == sorted(self._x_nodes)
             except (ValueError, TypeError, RecursionError):
                 return False
+        if key in BATCH_TEXTS:
+            return self._batch.is_known_text(key, text, in_trial=bool(self._sessions))
         if key == "reason":
             return REASONS.fullmatch(text) is not None
         return text in (self._sessions if key == "session" else [self._region])

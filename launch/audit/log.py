@@ -4,9 +4,10 @@ It is made from the bytes on the wire, and spells out each field, so that any to
 it stays readable when the messages change.
 """
 
+import io
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -18,9 +19,10 @@ from agents.region import Region
 from common.errors import InputError, ProtocolError
 from common.files.named_arrays import damaged
 from common.files.storage import write_errors_reported
-from common.files.text import read_text
+from common.files.text import read_pieces
+from common.protocol.batch_messages import Bundle
 from common.protocol.boundary import Boundary
-from common.protocol.codec import decode
+from common.protocol.codec import Message, decode, encoded_size
 
 LOG_KIND, LOG_VERSION = "tieflow audit log", 1
 _OPENING = json.dumps({"kind": LOG_KIND})[:-1].encode()
@@ -49,7 +51,6 @@ class AgentRun:
     region: str
     ties: list[Ends]
     half_lines: list[HalfLine] = field(default_factory=list)
-    records: list[Record] = field(default_factory=list)
 
 
 def tie_ends(ties: Boundary) -> list[Ends]:
@@ -120,10 +121,8 @@ class AuditLog:
         self._record("received", frame)
 
     def _record(self, direction: str, frame: bytes) -> None:
-        entries: list[tuple[str, int, dict[str, Any]]]
         try:
-            pairs: Iterator[tuple[Any, int]] = zip(*decode(frame), strict=True)
-            entries = [(type(each).__name__, size, each._asdict()) for each, size in pairs]
+            entries = list(_entries(*decode(frame)))
         except ProtocolError:
             entries = [("(malformed)", len(frame), {})]
         for name, size, fields in entries:
@@ -136,30 +135,45 @@ class AuditLog:
             self._file.flush()
 
 
-def read_log(path: Path) -> list[AgentRun]:
-    """All of a log. A line that a kill cut short is left out: its message was never sent."""
-    agent_runs: list[AgentRun] = []
-    cut_line = 0
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+def _entries(
+    messages: Sequence[Message], sizes: Sequence[int]
+) -> Iterator[tuple[str, int, dict[str, Any]]]:
+    """The messages in a bundle follow it, each by itself."""
+    for each, size in zip(messages, sizes, strict=True):
+        if isinstance(each, Bundle):
+            inner = list(map(encoded_size, each.messages))
+            yield "Bundle", size - sum(inner), {"slots": each.slots}
+            yield from _entries(each.messages, inner)
+        else:
+            yield type(each).__name__, size, each._asdict()  # type: ignore[attr-defined]
+
+
+def read_log(path: Path) -> Iterator[tuple[AgentRun, Record | None]]:
+    """Each start of an agent, and then each of its records. A batch's are too many for memory.
+
+    A line that a kill cut short is left out: its message was never sent.
+    """
+    agent_run, cut_line = None, 0
+    lines = (line for piece in read_pieces(path) for line in io.StringIO(piece))
+    for number, line in enumerate(lines, 1):
         if not line.strip():
             continue
         entry = _parse(line)
         if entry.get("kind") == LOG_KIND:
-            agent_runs.append(_agent_run(entry, path, number))
-            cut_line = 0
-        elif not agent_runs:
+            agent_run, cut_line = _agent_run(entry, path, number), 0
+            yield agent_run, None
+        elif agent_run is None:
             break
         elif cut_line:
             raise damaged(str(path), f"line {cut_line} is not a record")
         elif entry:
-            agent_runs[-1].records.append(_record(entry, path, number))
+            yield agent_run, _record(entry, path, number)
         elif line.startswith("{"):
             cut_line = number
         else:
             raise damaged(str(path), f"line {number} is not a record")
-    if not agent_runs:
+    if agent_run is None:
         raise InputError(f"{path} is not an audit log. Name the file that agent --audit wrote.")
-    return agent_runs
 
 
 def _parse(line: str) -> dict[str, Any]:

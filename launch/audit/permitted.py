@@ -125,6 +125,88 @@ PERMITTED: dict[str, dict[str, Field]] = {
         "phase_seconds": Field("processor time", ("phases",)),
         "round_seconds": Field("processor time", ("rounds",)),
     },
+    "Updated": {
+        "stranded": Field("whole region: a bus reaches neither a tie nor a reference bus"),
+        "regrouped": Field("whether the next two have changed"),
+        "group": Field("which tie ends the region connects", ("contacts",)),
+        "anchored": Field("which of them reach a reference bus", ("contacts",)),
+        "voltages": Field("start values at tie ends", ("contacts", 2)),
+    },
+    "Kept": {},
+    "Bundle": {"slots": Field("which scenarios or lanes the next messages are for", ("slots",))},
+    "Listing": {
+        "case_hash": Field("to notice a change on resuming", is_text=True),
+        "list_hash": Field("to notice a change on resuming", is_text=True),
+        "buses": Field("whole region: count"),
+        "steps": Field("of its profile: count"),
+        "steps_hash": Field("to compare the steps with the others'", is_text=True),
+        "step_names": Field("only if they are shared", is_text=True),
+        "every": Field("the word after --outages, if it names no file", is_text=True),
+        "outage_names": Field("of its outages: serial numbers, unless shared", is_text=True),
+        "order": Field("of its outages: zeros, unless names are shared", ("outages",)),
+        "tie_entries": Field("which outages open ties", ("opened",)),
+        "tie_rows": Field("and which ties", ("opened",)),
+        "mentions": Field("empty in a trial", is_text=True),
+        "claimed": Field("empty in a trial", ("mentions",)),
+        "base_mw": Field("empty in a trial", ("scaled", 2)),
+        "warnings": Field("empty in a trial", is_text=True),
+        "sets_exports": Field("whole region: its profile has exports"),
+    },
+    "Pieces": {
+        "group": Field("which tie ends the region connects", ("contacts",)),
+        "anchored": Field("which of them reach a reference bus", ("contacts",)),
+        "buses": Field("how many buses each of them reaches", ("contacts",)),
+        "inner_anchored": Field("whole region: buses of its largest island with a reference"),
+        "inner_adrift": Field("whole region: and of that without one"),
+    },
+    "Nominee": {
+        "found": Field("whole region: it has a unit that could be the reference"),
+        "regulates": Field("that unit holds a voltage"),
+        "size_mw": Field("that unit's Pmax"),
+        "precedence": Field("that unit's row in a case that was split, or 0"),
+        "contact": Field("a tie end that it reaches"),
+        "contact_before": Field("one that it reached in the base case"),
+    },
+    "Remained": {
+        "buses": Field("whole region: count of those cut off"),
+        "dc_export_mw": Field("sum over the DC links that are cut off"),
+    },
+    "Linearized": {
+        "usable": Field("whole region: it has no regulators or load models"),
+        "free": Field("bus types at tie ends", ("contacts", 2)),
+        "matrix": Field("Jacobian, condensed onto tie ends", ("entries", 2, 2)),
+    },
+    "Corrections": {
+        "fits": Field("per scenario: no bus changes its type", ("asked",)),
+        "ranks": Field("per scenario: the rank of its change to that matrix", ("asked",)),
+        "left": Field("columns of that change", ("left", 2)),
+        "right": Field("rows of that change", ("right", 2)),
+    },
+    "Residuals": {
+        "mismatch": Field("whole region, per scenario: largest power mismatch", ("asked",)),
+        "residual": Field(
+            "per scenario: mismatch, condensed onto boundary buses", ("residuals", 2)
+        ),
+    },
+    "Accepted": {"plausible": Field("whole region, per scenario: a grid could run so", ("asked",))},
+    "Assessed": {},
+    "ScenarioTotals": {
+        name: Field(f"whole region, per scenario: {meaning}", ("scenarios",))
+        for name, meaning in {
+            "vm_min": "lowest voltage",
+            "vm_max": "highest voltage",
+            "max_loading": "highest loading",
+            "loss_mw": "losses",
+            "balancing_mw": "sum over the units, or the loads",
+            "shortfall_mw": "the schedule less the interchange",
+            "lost_load_mw": "load that is lost",
+            "lost_generation_mw": "generation that is lost",
+            **dict.fromkeys(
+                ("lost_buses", "voltage_violations", "overloads", "worse_violations"), "count"
+            ),
+        }.items()
+    },
+    "Progressed": {"blocks": Field("count of those on disk")},
     "Failed": {
         "exit_code": Field("the kind of failure"),
         "reason": Field("one of a few fixed sentences", is_text=True),
@@ -140,7 +222,7 @@ def permitted_fields(message: str) -> dict[str, Field]:
     return PERMITTED.get(message, {}) | _RETIRED.get(message, {})
 
 
-_FLAG = "|".join(flag(each.name) for each in fields(Options))
+_FLAG = "|".join([*(flag(each.name) for each in fields(Options)), "--rating"])
 _VALUE = r"(?:[A-Za-z-]{1,20}|[\d.e+-]{1,24})"
 #: The reasons that an agent gives. Their only numbers are versions and the values of options.
 REASONS = re.compile(
@@ -154,6 +236,8 @@ REASONS = re.compile(
             rf"(?:(?:{_FLAG}) is {_VALUE} for the coordinator and {_VALUE} for the agent\. )"
             rf"{{1,{len(fields(Options))}}}"
             r"Give both the same\.",
+            r"The coordinator and the agent differ in --outages or --profile\. Give each of these "
+            r"to both or to neither\. An agent without a file of its own takes the word study\.",
             r"The coordinator asks for the full exchange, which reveals the region's grid\. "
             r"Its operator must allow that, by giving the agent --exchange full too\.",
         )

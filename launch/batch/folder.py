@@ -13,16 +13,17 @@ from common.errors import InputError
 from common.files.named_arrays import damage_reported
 from common.files.storage import region_path
 from common.files.text import read_text
+from common.protocol.batch_messages import RATINGS, Survey
 from common.protocol.options import Options, flag
 from launch.batch.disk import resumable_writes, write_whole
-from launch.batch.table import ScenarioTable, columns_for
+from launch.batch.table import CROSSED, Row, ScenarioTable, columns_for
 from launch.grids.folder import BATCH_FILE, SUMMARY_FILE
 from launch.output.folder import make_folder
 
 SCENARIOS_FILE = "scenarios.csv"
 #: Of the manifest, the summary, scenarios.csv and the violations.
-BATCH_VERSION = 1
-_VIOLATIONS, _VOLTAGES, _JOURNAL = "violations", "voltages", "journal"
+BATCH_VERSION = 2
+_VIOLATIONS, _VOLTAGES, _JOURNAL, _OUTAGES = "violations", "voltages", "journal", "outages"
 
 
 class RegionPaths(NamedTuple):
@@ -31,6 +32,7 @@ class RegionPaths(NamedTuple):
     violations: Path
     voltages: Path
     journal: Path
+    outages: Path
 
 
 def region_paths(folder: Path, name: str) -> RegionPaths:
@@ -40,6 +42,7 @@ def region_paths(folder: Path, name: str) -> RegionPaths:
         folder / _VIOLATIONS / f"{stem}.csv",
         folder / _VOLTAGES / f"{stem}.h5",
         folder / _JOURNAL / stem,
+        folder / _OUTAGES / f"{stem}.csv",
     )
 
 
@@ -76,12 +79,21 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def resumed_regions(folder: Path) -> dict[str, list[str]]:
-    """The regions of the batch in a folder, if it has one, each with its hashes."""
+def resumed_manifest(folder: Path) -> dict[str, Any]:
+    """What a batch needs of the one in a folder before it can compare them, if there is one."""
     with suppress(InputError, KeyError, TypeError, ValueError):  # `open_table` tells of damage
-        regions = dict(read_manifest(folder)["regions"])
-        return {name: list(hashes) for name, hashes in regions.items()}
+        manifest = read_manifest(folder)
+        regions = {name: list(hashes) for name, hashes in dict(manifest["regions"]).items()}
+        numbers = {key: max(int(manifest[key]), 1) for key in ("format_version", "block_size")}
+        return {"regions": regions, **numbers}
     return {}
+
+
+def manifest_of(survey: Survey, *, base: Row, **entries: Any) -> dict[str, Any]:
+    """The contents of batch.json."""
+    kind = "outages" if not survey.has_steps else CROSSED if survey.has_outages else "profile"
+    manifest = {"format_version": survey.version, "batch": kind, "rating": survey.rating, **entries}
+    return manifest | {"base_case": base.entry(columns_for(manifest))}
 
 
 def difference(one: dict[str, Any], other: dict[str, Any]) -> str | None:
@@ -90,6 +102,8 @@ def difference(one: dict[str, Any], other: dict[str, Any]) -> str | None:
     for name, value in other["options"].items():
         if before[name] != value:
             return f"{flag(name)} ({before[name]}, and now {value})"
+    if (rating := one.get("rating", RATINGS[0])) != other["rating"]:
+        return f"--rating ({rating}, and now {other['rating']})"
     if one["voltages"] != other["voltages"]:
         return "--voltages"
     if list(one["regions"]) != list(other["regions"]):
@@ -101,12 +115,19 @@ def difference(one: dict[str, Any], other: dict[str, Any]) -> str | None:
                 return f"{what} of region {name}"
     if any(one[key] != other[key] for key in ("batch", "scenarios", "block_size")):
         return "the scenarios"
+    if one.get("trial") != other.get("trial"):
+        return "another party's grid or scenarios, or which names are shared"
     return None
 
 
 @contextmanager
 def open_table(
-    folder: Path, manifest: dict[str, Any], names: Sequence[str], *, resume: bool, overwrite: bool
+    folder: Path,
+    manifest: dict[str, Any],
+    names: Sequence[str] | None,
+    *,
+    resume: bool,
+    overwrite: bool,
 ) -> Iterator[ScenarioTable]:
     """Take over the folder: go on where its batch stopped, or begin."""
     with closing(ScenarioTable(folder / SCENARIOS_FILE)) as table:
@@ -125,14 +146,15 @@ def open_table(
                 _remove_results(folder, list(manifest["regions"]))
                 table.clear()
             write_whole(folder / BATCH_FILE, json.dumps(manifest, allow_nan=False) + "\n")
-        table.take_up(names, columns_for(manifest["options"]))
+        table.take_up(names, columns_for(manifest))
         _remove_leftovers(folder)
         yield table
 
 
 def inputs_hash(manifest: dict[str, Any]) -> str:
     """Of all that `difference` compares."""
-    keys = "options", "voltages", "regions", "batch", "scenarios", "block_size"
+    keys: tuple[str, ...] = "options", "voltages", "regions", "batch", "scenarios", "block_size"
+    keys += ("rating",) * (manifest["format_version"] > 1)
     return hashlib.sha256(json.dumps([manifest[key] for key in keys]).encode()).hexdigest()
 
 
@@ -155,6 +177,7 @@ def _remove_region(paths: RegionPaths) -> None:
     with resumable_writes(paths.violations):
         paths.violations.unlink(missing_ok=True)
         paths.voltages.unlink(missing_ok=True)
+        paths.outages.unlink(missing_ok=True)
         if paths.journal.exists():
             shutil.rmtree(paths.journal)
 
@@ -171,7 +194,7 @@ def _remove_results(folder: Path, regions: list[str]) -> None:
 
 def _remove_leftovers(folder: Path) -> None:
     """The temporary files of a killed job, which may be as large as the results."""
-    for place in (folder, folder / _VIOLATIONS, folder / _VOLTAGES):
+    for place in (folder, folder / _VIOLATIONS, folder / _VOLTAGES, folder / _OUTAGES):
         for path in place.glob(f".{'[0-9a-f]' * 16}.tmp"):
             with suppress(OSError):
                 path.unlink()
@@ -179,6 +202,6 @@ def _remove_leftovers(folder: Path) -> None:
 
 def tidy(folder: Path) -> None:
     """Remove the folders that have become empty."""
-    for name in (_JOURNAL, _VOLTAGES):
+    for name in (_JOURNAL, _VOLTAGES, _OUTAGES):
         with suppress(OSError):
             (folder / name).rmdir()

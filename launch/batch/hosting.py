@@ -1,64 +1,85 @@
-"""The agents of one process, and the scenario files that it opens for them."""
+"""The agents of one process, with the lists and the archives that it opens for them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from pathlib import Path
 
-from agents.batch_agent import BatchAgent, ScenarioList
+from agents.agent import refuse_other_run
+from agents.batch_agent import Archive, BatchAgent
+from agents.block import ScenarioLists
 from agents.region import Region
-from common.errors import InputError
+from agents.results.scenario_limits import ScenarioLimits
+from common.errors import InputError, ProtocolError, RefusalError
+from common.protocol.batch_messages import Survey
 from launch.batch.archive import RegionArchive
-from launch.batch.folder import resumed_regions
-from launch.batch.job import ALL_BRANCHES, OWN_FILES, Batch
-from launch.batch.listing import listing
-from launch.batch.outages import read_outages, single_outages
-from launch.batch.profile import read_profile
-from launch.output.folder import make_folder
+from launch.batch.folder import BATCH_VERSION
+from launch.batch.inputs.listing import Outages, Steps, kept_at_home, listing
+from launch.batch.inputs.opening import open_lists, rating_warnings
+from launch.batch.job import OUTAGES, PROFILE, Batch
+from launch.batch.own_folder import OwnFolder
+from launch.batch.violation_rows import ViolationRows
 
 
 def host_agents(
     batch: Batch, loaders: Sequence[Callable[[], Region]], secret: bool
 ) -> list[BatchAgent]:
-    """An agent for each loader. A file for all regions is read once for all of them."""
+    """An agent for each loader."""
+    writing = set[RegionArchive]()
+
+    def region_of(agent: BatchAgent) -> Region:
+        """An operator in a trial knows its ties by their rows in its own table."""
+        network = agent.state.network
+        return replace(
+            agent.region if batch.in_trial else network.region, export_mw=network.export_mw
+        )
 
     @cache
-    def lists() -> list[ScenarioList] | InputError:
+    def lists() -> list[tuple[Steps, Outages]] | InputError:
         try:
-            networks = (agent.state.network for agent in agents)
-            regions = [replace(each.region, export_mw=each.export_mw) for each in networks]
-            return _scenario_lists(batch, regions)
+            return open_lists(batch, list(map(region_of, agents)))
         except InputError as error:
             return error
 
-    def list_of(index: int) -> ScenarioList:
+    def open_batch(
+        index: int, survey: Survey, limits: ScenarioLimits
+    ) -> tuple[ScenarioLists, Archive]:
+        _check_terms(batch, survey)
         if isinstance(found := lists(), InputError):
             raise found
-        return found[index]
+        agent, (steps, outages) = agents[index], found[index]
+        region, network = region_of(agent), agent.state.network
+        outages = replace(
+            outages, warnings=[*outages.warnings, *rating_warnings(region, survey.rating)]
+        )
+        told = own = listing(region, network.region.ties.row, steps, outages)
+        rows = ViolationRows(region, network, limits, survey.version, all_ties=batch.in_trial)
+        archive: Archive = RegionArchive(batch, writing, rows, survey, outages)
+        if batch.in_trial:
+            told = kept_at_home(own, region.name, None if batch.share_names else outages.open_names)
+            archive = OwnFolder(batch, agent, archive, own, limits, survey)
+        return ScenarioLists(
+            told, len(outages.names), steps.change, outages.change, steps.take_totals
+        ), archive
 
-    archive = partial(RegionArchive, batch, set())
+    kind: Callable[..., BatchAgent] = BatchAgent
+    if batch.audit is not None:
+        from launch.audit.audited_agent import AuditedBatchAgent
+
+        kind = partial(AuditedBatchAgent, batch.audit)
     agents = [
-        BatchAgent(loader, partial(list_of, index), archive, batch.settings, secret=secret)
+        kind(loader, partial(open_batch, index), batch.settings, secret=secret)
         for index, loader in enumerate(loaders)
     ]
     return agents
 
 
-def _scenario_lists(batch: Batch, regions: Sequence[Region]) -> list[ScenarioList]:
-    read = partial(read_outages)
-    if batch.series:
-        read = partial(read_profile, folder=batch.out, balance=batch.settings.get("balance"))
-    if batch.own_folder:
-        make_folder(batch.out)
-    if batch.source == ALL_BRANCHES and not batch.series:
-        resumed = resumed_regions(batch.out) if batch.resume else {}
-        return [single_outages(each, resumed.get(each.name, ())) for each in regions]
-    if batch.source != OWN_FILES:
-        return read(Path(batch.source), regions, shared=not batch.own_scenarios)
-    files = {} if batch.region_file else batch.study_files()
-    return [
-        read(files[region.name], [region], shared=False)[0]
-        if region.name in files
-        else ScenarioList(listing(region))
-        for region in regions
-    ]
+def _check_terms(batch: Batch, survey: Survey) -> None:
+    if survey[:2] != (PROFILE in batch.sources, OUTAGES in batch.sources):
+        refuse_other_run()
+    if batch.rating not in (None, survey.rating):
+        raise RefusalError(
+            f"--rating is {survey.rating} for the coordinator and {batch.rating} for the agent. "
+            "Give both the same."
+        )
+    if not (BATCH_VERSION if batch.in_trial else 1) <= survey.version <= BATCH_VERSION:
+        raise ProtocolError("it asks for an unknown format")

@@ -1,41 +1,55 @@
 """What a user asks of a batch."""
 
+import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from common.errors import InputError
+from common.protocol.batch_messages import RATINGS, Survey
 from common.protocol.options import Options
-from launch.batch.folder import check_target, resumed_regions
+from launch.batch.folder import BATCH_VERSION, check_target, resumed_manifest
 from launch.batch.groups import form_groups
 from launch.grids import Grid, is_whole_grid
 from launch.grids.opening import study_file
 from launch.grids.study import read_study
 from launch.job import Job
 
-#: What `--outages` and `--profile` take in place of a file.
-ALL_BRANCHES, OWN_FILES = "all", "study"
+#: The names of the two flags, and of a study's keys for a region's own files.
+OUTAGES, PROFILE = "outages", "profile"
+#: What both flags take in the place of a file.
+OWN_FILES = "study"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Batch(Job):
-    """One batch, as one rank was asked for it. Its `source` is a file or one of the two words."""
+    """One batch, as one rank was asked for it."""
 
     out: Path = field()
-    series: bool  #: the scenarios are the steps of a profile, and not outages
+    #: What was given after `OUTAGES`, `PROFILE` or both: a file or a word.
+    sources: dict[str, str]
+    rating: str | None = None
+    profile_columns: str | None = None
+    profile_unit: str | None = None
     voltages: bool = False
     resume: bool = False
     wanted_groups: int | None = None
     progress: str = "auto"
     json: bool = False
-    #: A rank with a region file may also have a folder and a scenario file that rank 0 has not.
+    #: A rank with a region file may also have a folder and scenario files that rank 0 has not.
     own_folder: bool = False
-    own_scenarios: bool = False
+    own_sources: frozenset[str] = frozenset()
+    #: For a party to a trial, which keeps a whole folder of its own.
+    in_trial: bool = False
+    share_names: bool = False
 
     needs_one_folder: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if not self.sources:
+            raise InputError("A batch needs --outages, --profile or both.")
         if self.wanted_groups is not None and self.wanted_groups < 1:
             raise InputError(f"--groups must be a whole number from 1, not {self.wanted_groups}.")
         if self.options.algorithm != Options.algorithm:
@@ -43,28 +57,51 @@ class Batch(Job):
                 f"A batch cannot go with --algorithm {self.options.algorithm}. Leave it out: a "
                 "batch takes no local steps by default, which makes it Newton-Raphson."
             )
+        if self.rating not in (None, RATINGS[0]) and OUTAGES not in self.sources:
+            raise InputError("--rating is the one that holds after an outage. Add --outages.")
+        if (self.profile_columns or self.profile_unit) and PROFILE not in self.sources:
+            raise InputError("--profile-columns and --profile-unit need --profile.")
 
     @property
-    def kind(self) -> str:
-        """The name of the flag, of a study's key and of the batch in its stored files."""
-        return "profile" if self.series else "outages"
+    def source(self) -> str:
+        """See `Job`."""
+        return json.dumps(self.sources)
+
+    @property
+    def resumed(self) -> dict[str, Any]:
+        """The manifest of the batch that it goes on with, or nothing."""
+        return resumed_manifest(self.out) if self.resume else {}
+
+    def survey(self) -> Survey:
+        """A batch goes on in the format that it was begun in."""
+        version = self.resumed.get("format_version", BATCH_VERSION)
+        return Survey(
+            PROFILE in self.sources, OUTAGES in self.sources, self.rating or RATINGS[0], version
+        )
 
     def on_ranks(self, ranks: int) -> Self:
         """A case with one area gets a part per agent's rank of a group, unless it resumes."""
-        resumed = len(resumed_regions(self.out)) if self.resume else 0
+        resumed = len(self.resumed.get("regions", ()))
         return replace(self, parts=resumed or max(ranks // (self.wanted_groups or ranks) - 1, 1))
 
     def with_own_region(self, out: str, source: str) -> Self:
         """See `Job`."""
-        return replace(self, own_folder=out != str(self.out), own_scenarios=source != self.source)
+        first = json.loads(source or "{}")
+        own = frozenset(kind for kind, each in self.sources.items() if each != first.get(kind))
+        return replace(self, own_folder=out != str(self.out), own_sources=own)
 
     def check(self) -> Grid:
         """See `Job`."""
         grid = self.open_grid()
-        if self.source == OWN_FILES and self.region_file is None:
-            self.study_files()
-        check_target(self.out, grid.boundary.names, replacing=self.resume or self.overwrite)
+        for kind, source in self.sources.items():
+            if source == OWN_FILES and self.region_file is None:
+                self.study_files(kind)
+        self.claim_folder(grid.boundary.names)
         return grid
+
+    def claim_folder(self, regions: Sequence[str]) -> None:
+        """Refuse one that cannot take the batch."""
+        check_target(self.out, regions, replacing=self.resume or self.overwrite)
 
     def groups(self, ranks: int, grid: Grid, *, region_files: bool) -> list[range]:
         """See `Job`."""
@@ -73,17 +110,21 @@ class Batch(Job):
                 "Ranks with region files of their own are one group. Leave --groups out."
             )
         wanted = 1 if region_files else self.wanted_groups
-        return form_groups(ranks, len(grid.sizes), wanted, whole=is_whole_grid(self.grid))
+        groups = form_groups(ranks, len(grid.sizes), wanted, whole=is_whole_grid(self.grid))
+        if self.audit is not None and len(groups) > 1:
+            raise InputError("--audit keeps one log per region, so it needs --groups 1.")
+        return groups
 
-    def study_files(self) -> dict[str, Path]:
-        """The scenario file of each region for which the study names one."""
+    def study_files(self, kind: str) -> dict[str, Path]:
+        """The file of this kind of each region for which the study names one."""
         path = study_file(self.grid)
         members = read_study(path).members if path else ()
-        files = {each.name: each.files[self.kind] for each in members if self.kind in each.files}
+        files = {each.name: each.files[kind] for each in members if kind in each.files}
         if not files:
             raise InputError(
-                f"--{self.kind} {OWN_FILES} takes each region's file from a study, but "
-                f'{self.grid} names none. Add {self.kind} = "FILE.csv" to a [[region]] of a '
-                f"study, or name a file after --{self.kind}."
+                f"--{kind} {OWN_FILES} takes each region's file from a study, but {self.grid} "
+                "names "
+                f'none. Add {kind} = "FILE.csv" to a [[region]] of a study, or name a file after '
+                f"--{kind}."
             )
         return files

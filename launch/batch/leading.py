@@ -14,84 +14,103 @@ from common.wording import counted
 from coordinator.batch.blocks import Scenarios
 from launch.batch import folder
 from launch.batch.console import summary_text
-from launch.batch.disk import write_whole
 from launch.batch.dispatch import Dispatcher, Worker
-from launch.batch.job import OWN_FILES, Batch
+from launch.batch.inputs.outages import ALL_GENERATORS
+from launch.batch.job import OUTAGES, OWN_FILES, PROFILE, Batch
 from launch.batch.progress import ProgressMeter, clock_time, note
-from launch.batch.summary import summarize
-from launch.batch.table import Row, ScenarioTable, columns_for
+from launch.batch.summary import summarize, write_summary
+from launch.batch.table import ScenarioTable, columns_for, rows_of
 from launch.grids import Grid
-from launch.grids.folder import SUMMARY_FILE
 from launch.output.console import warn
-from launch.output.warnings import all_warnings
+from launch.output.warnings import all_warnings, run_warnings
 from launch.ranks.role import Lead
+
+_EARLIER_FORMAT = (
+    "This batch was begun by an earlier release, and keeps its columns. The outages that it found "
+    "islanded then have no figures. To solve those too, start again with --overwrite."
+)
+
+
+def _open(batch: Batch, lead: Lead, *, disclose: bool) -> Scenarios:
+    survey = batch.survey()
+    session = lead.open(batch.options, may_part=survey.has_outages)
+    return Scenarios(
+        session, survey, batch.resumed.get("block_size"), disclose=disclose, far=batch.in_trial
+    )
 
 
 def lead_group(batch: Batch, worker: Worker, lead: Lead) -> None:
     """Solve the blocks that rank 0 hands out."""
-    scenarios = Scenarios(lead.open(batch.options), series=batch.series)
-    for block in worker.open(_manifest(batch, lead.grid, scenarios)):
-        worker.deliver(block, _solve(scenarios, block, lead.team.names, worker.attend))
+    scenarios = _open(batch, lead, disclose=False)
+    for block in worker.open(manifest := _manifest(batch, lead.grid, scenarios)):
+        worker.deliver(block, _solve(scenarios, block, manifest, worker.attend))
 
 
 def lead_batch(batch: Batch, dispatcher: Dispatcher, lead: Lead) -> dict[str, Any]:
     """Solve blocks, hand out others, collect all, and return the summary."""
-    began, grid, names, groups = perf_counter(), lead.grid, lead.team.names, lead.groups
-    scenarios = Scenarios(lead.open(batch.options), series=batch.series, disclose=lead.disclose)
-    if not scenarios.names:
-        raise InputError(_no_scenarios(batch, grid))
-    manifest, earlier = (
-        _manifest(batch, grid, scenarios),
-        {"resume": batch.resume, "overwrite": batch.overwrite},
-    )
+    began, grid, groups = perf_counter(), lead.grid, lead.groups
+    scenarios = _open(batch, lead, disclose=lead.disclose)
+    _check_lists(batch, grid, scenarios)
+    manifest = _manifest(batch, grid, scenarios)
+    lead.team.warnings = list(run_warnings(scenarios.base_run, lead.team.names, batch.options))
+    earlier = {"resume": batch.resume, "overwrite": batch.overwrite}
     with folder.open_table(batch.out, manifest, scenarios.names, **earlier) as table:
         done = table.rows
-        _say(batch, _opening(grid, scenarios, groups, done))
-        for warning in manifest["warnings"]:
+        _say(batch, _opening(batch, grid, scenarios, groups, done))
+        for warning in manifest["warnings"] + [_EARLIER_FORMAT] * (
+            manifest["format_version"] < 2 and scenarios.survey.has_outages
+        ):
             warn(warning)
-        _run(batch, scenarios, names, manifest, table, dispatcher)
+        _run(batch, scenarios, manifest, table, dispatcher)
         scenarios.compile()
         folder.tidy(batch.out)
-        summary = summarize(manifest, table.read())
-        solved, seconds = table.rows - done, perf_counter() - began
+        summary = summarize(batch.out, manifest, table.read())
         summary["last_run"] = {
             "ranks": groups[-1].stop,
             "groups": len(groups),
-            "scenarios": solved,
-            "seconds": seconds,
+            "scenarios": table.rows - done,
+            "seconds": perf_counter() - began,
         }
-        write_whole(batch.out / SUMMARY_FILE, json.dumps(summary, allow_nan=False) + "\n")
+        write_summary(batch.out, summary)
     return summary
 
 
-def _no_scenarios(batch: Batch, grid: Grid) -> str:
-    if batch.source == OWN_FILES:
-        return f"No rank has a file after --{batch.kind}. Give one to a rank with a region file."
-    return f"{grid.name} has no branch in service, so there is no outage."
+def _check_lists(batch: Batch, grid: Grid, scenarios: Scenarios) -> None:
+    for kind, found in ((PROFILE, scenarios.names.steps), (OUTAGES, scenarios.names.outages)):
+        if found == [] and batch.sources[kind] == OWN_FILES:
+            who = "agent" if batch.in_trial else "rank with a region file"
+            raise InputError(f"No {who} has a file after --{kind}. Give one to at least one.")
+    if not scenarios.names:
+        what = "generator" if batch.sources[OUTAGES] == ALL_GENERATORS else "branch"
+        raise InputError(f"{grid.name} has no {what} in service, so there is no outage.")
+    if batch.in_trial and (word := batch.sources.get(OUTAGES, OWN_FILES)) != OWN_FILES:
+        for name, listing in zip(grid.boundary.names, scenarios.listings, strict=True):
+            if listing.every != word:
+                raise InputError(
+                    f"The coordinator has --outages {word}, and region {name} has not. Give its "
+                    "agent the same, or give the coordinator --outages alone."
+                )
 
 
 def _manifest(batch: Batch, grid: Grid, scenarios: Scenarios) -> dict[str, Any]:
-    """The contents of batch.json."""
-    regions, options = grid.boundary.names, vars(batch.options)
-    return {
-        "format_version": folder.BATCH_VERSION,
-        "batch": batch.kind,
-        "grid": grid.name,
-        "scenarios": len(scenarios.names),
-        "block_size": scenarios.block_size,
-        "buses": scenarios.buses,
-        "voltages": batch.voltages,
-        "options": options,
-        "regions": {
-            name: list(hashes) for name, hashes in zip(regions, scenarios.hashes, strict=True)
-        },
-        "base_case": Row.of("base case", scenarios.base, regions).entry(columns_for(options)),
-        "warnings": [
+    regions = grid.boundary.names
+    pairs = zip(regions, scenarios.listings, strict=True)
+    return folder.manifest_of(
+        scenarios.survey,
+        grid=grid.name,
+        scenarios=len(scenarios.names),
+        block_size=scenarios.block_size,
+        buses=scenarios.buses,
+        voltages=batch.voltages,
+        options=vars(batch.options),
+        regions={name: [each.case_hash, each.list_hash] for name, each in pairs},
+        base=rows_of((["base case"], []), *scenarios.base, regions)[0],
+        warnings=[
             *grid.warnings,
             *scenarios.warnings,
             *all_warnings(scenarios.base_run, regions, batch.options),
         ],
-    }
+    )
 
 
 def show(batch: Batch, summary: dict[str, Any]) -> None:
@@ -104,22 +123,17 @@ def show(batch: Batch, summary: dict[str, Any]) -> None:
 
 
 def _solve(
-    scenarios: Scenarios, block: int, regions: Sequence[str], attend: Callable[[], None]
+    scenarios: Scenarios, block: int, manifest: dict[str, Any], attend: Callable[[], None]
 ) -> list[str]:
     """A block's rows, once the agents have stored it."""
-    lines, columns = [], columns_for(vars(scenarios.options))
-    for scenario, outcome in zip(
-        scenarios.of_block(block), scenarios.solve_block(block), strict=True
-    ):
-        lines.append(Row.of(scenarios.names[scenario], outcome, regions).line(columns))
-        attend()
-    return lines
+    names, columns = scenarios.names.parts_of(scenarios.of_block(block)), columns_for(manifest)
+    rows = rows_of(names, *scenarios.solve_block(block, attend), list(manifest["regions"]))
+    return [row.line(columns) for row in rows]
 
 
 def _run(
     batch: Batch,
     scenarios: Scenarios,
-    regions: Sequence[str],
     manifest: dict[str, Any],
     table: ScenarioTable,
     dispatcher: Dispatcher,
@@ -141,7 +155,7 @@ def _run(
     meter = ProgressMeter(batch.progress, first * scenarios.block_size, total)
     with closing(meter), _last_words(meter, table, total):
         for block in dispatcher.open(manifest, range(first, scenarios.blocks), deliver):
-            deliver(block, _solve(scenarios, block, regions, dispatcher.attend))
+            deliver(block, _solve(scenarios, block, manifest, dispatcher.attend))
     table.sync()
 
 
@@ -172,12 +186,12 @@ def _last_words(meter: ProgressMeter, table: ScenarioTable, total: int) -> Itera
         signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
 
 
-def _opening(grid: Grid, scenarios: Scenarios, groups: Sequence[range], done: int) -> str:
+def _opening(
+    batch: Batch, grid: Grid, scenarios: Scenarios, groups: Sequence[range], done: int
+) -> str:
     regions, ranks = len(grid.sizes), groups[-1].stop
-    text = (
-        f"{grid.name}: {counted(len(scenarios.names), 'scenario')}, {counted(regions, 'region')}, "
-        f"{counted(len(groups), 'group')} on {counted(ranks, 'rank')}"
-    )
+    text = f"{grid.name}: {counted(len(scenarios.names), 'scenario')}, {counted(regions, 'region')}"
+    text += f", {counted(len(groups), 'group')} on {counted(ranks, 'rank')}" * (not batch.in_trial)
     if idle := sum(max(len(group) - regions - 1, 0) for group in groups):
         text += (
             f"\nA group can use {regions + 1:,} ranks, which leaves {idle:,} idle. See --groups."

@@ -12,10 +12,13 @@ from pathlib import Path
 from time import monotonic, sleep
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from common.arrays import Flags, Floats, Indices, Numbers
 from common.errors import InputError
 from common.files.csv_writer import FORMULA_STARTS, Cell, write_rows
 from common.files.named_arrays import damage_reported
-from coordinator.batch.blocks import CONVERGED, STATUSES, ScenarioOutcome
+from common.protocol.batch_messages import CONVERGED, STATUSES, ScenarioTotals, scenario_names
 from launch.batch.disk import resumable_writes
 
 _SYNC_SECONDS = 5
@@ -24,7 +27,7 @@ _LOCK_SECONDS = 5
 
 
 class Row(NamedTuple):
-    """The figures mean nothing, and are not written, unless the scenario converged."""
+    """The figures from `vm_min` to `worse_violations` are written only if it has a solution."""
 
     scenario: str
     status: str
@@ -41,52 +44,94 @@ class Row(NamedTuple):
     balancing_mw: float = 0.0  #: only a batch with balancing has these three columns
     shortfall_mw: float = 0.0  #: the largest, of a region or at a reference bus
     shortfall_region: str = ""
+    lost_buses: int = 0  #: a folder of format version 1 lacks all from here on
+    lost_load_mw: float = 0.0
+    lost_generation_mw: float = 0.0
+    worse_violations: int = 0
+    step: str = ""  #: only outages that are crossed with steps have these two
+    outage: str = ""
 
-    @classmethod
-    def of(cls, scenario: str, outcome: ScenarioOutcome, regions: Sequence[str]) -> "Row":
-        """The row for what the coordinator knows of a scenario."""
-        if outcome.status != CONVERGED:
-            return cls(scenario, outcome.status, outcome.iterations)
-        lows, highs, loadings, violations, overloads, losses, balancing, shortfalls = zip(
-            *outcome.regions, strict=True
-        )
-        low, high, loading, missed = min(lows), max(highs), max(loadings), max(shortfalls, key=abs)
-        return cls(
-            scenario,
-            outcome.status,
-            outcome.iterations,
-            low,
-            high,
-            loading,
-            sum(violations),
-            sum(overloads),
-            math.fsum(losses),
-            regions[lows.index(low)],
-            regions[highs.index(high)],
-            regions[loadings.index(loading)] if loading else "",
-            math.fsum(balancing),
-            missed,
-            regions[shortfalls.index(missed)] if missed else "",
-        )
+    @property
+    def is_solved(self) -> bool:
+        """An islanded scenario has the figures of the rest, if any is left."""
+        return not math.isnan(self.vm_min)
 
-    def line(self, columns: int) -> str:
-        """The row as a file with so many columns has it."""
-        filled = columns if self.status == CONVERGED else _ALWAYS_FILLED
-        return _line([*self[:filled], *[None] * (columns - filled)])
+    def line(self, columns: Sequence[str]) -> str:
+        """The row as a file with these columns has it."""
+        filled = Row._fields if self.is_solved else _ALWAYS_FILLED
+        return _line([getattr(self, name) if name in filled else None for name in columns])
 
-    def entry(self, columns: int) -> dict[str, Any]:
+    def entry(self, columns: Sequence[str]) -> dict[str, Any]:
         """The same for a JSON file."""
-        return dict(zip(Row._fields[:columns], self, strict=False))
+        return {name: getattr(self, name) for name in columns}
 
 
-_ALWAYS_FILLED = Row._fields.index("vm_min")
-_WITHOUT_BALANCING = Row._fields.index("balancing_mw")
+_FIRST, _BALANCING, _LOSSES, _CROSSED = (
+    Row._fields[Row._fields.index(first) : Row._fields.index(last) + 1]
+    for first, last in (
+        ("scenario", "max_loading_region"),
+        ("balancing_mw", "shortfall_region"),
+        ("lost_buses", "worse_violations"),
+        ("step", "outage"),
+    )
+)
+_ALWAYS_FILLED = {*_FIRST[:3], *_LOSSES[:3], *_CROSSED}
+#: In a manifest, the `batch` that has both.
+CROSSED = "outages over a profile"
 
 
-def columns_for(options: Mapping[str, Any]) -> int:
-    """How many of `Row`'s a batch has, by the options in its manifest."""
-    balances = options.get("balance", "reference") != "reference"
-    return len(Row._fields) if balances else _WITHOUT_BALANCING
+def columns_for(manifest: Mapping[str, Any]) -> tuple[str, ...]:
+    """Those that a batch has."""
+    balances = manifest["options"].get("balance", "reference") != "reference"
+    is_later, is_crossed = manifest["format_version"] > 1, manifest["batch"] == CROSSED
+    return (*_FIRST, *_BALANCING * balances, *_LOSSES * is_later, *_CROSSED * is_crossed)
+
+
+def rows_of(
+    names: tuple[Sequence[str], Sequence[str]],
+    statuses: Indices,
+    solved: Flags,
+    iterations: Numbers,
+    totals: Sequence[ScenarioTotals],
+    regions: Sequence[str],
+) -> list[Row]:
+    """From the scenarios' steps and outages, and what the regions know of them."""
+    of = ScenarioTotals._make(np.array(column).T for column in zip(*totals, strict=True))
+    lows = np.where(of.vm_max > 0, of.vm_min, np.inf)
+    places = lows.argmin(axis=1), of.vm_max.argmax(axis=1), of.max_loading.argmax(axis=1)
+    named = np.array(regions, dtype=object)
+
+    def sums(column: Floats) -> list[float]:
+        return list(map(math.fsum, column.tolist()))
+
+    def if_solved(values: Any) -> Any:
+        return np.where(solved, values, np.nan).tolist()
+
+    short = np.abs(of.shortfall_mw).argmax(axis=1)
+    missed, loading = of.shortfall_mw[np.arange(len(short)), short], of.max_loading.max(axis=1)
+    columns = (
+        scenario_names(*names),
+        [STATUSES[each] for each in statuses.tolist()],
+        iterations.tolist(),
+        if_solved(np.minimum(lows.min(axis=1), of.vm_max.max(axis=1))),
+        if_solved(of.vm_max.max(axis=1)),
+        if_solved(loading),
+        of.voltage_violations.sum(axis=1).tolist(),
+        of.overloads.sum(axis=1).tolist(),
+        if_solved(sums(of.loss_mw)),
+        named[places[0]],
+        named[places[1]],
+        np.where(loading > 0, named[places[2]], ""),
+        sums(of.balancing_mw),
+        missed.tolist(),
+        np.where(missed != 0, named[short], ""),
+        of.lost_buses.sum(axis=1).tolist(),
+        sums(of.lost_load_mw),
+        sums(of.lost_generation_mw),
+        of.worse_violations.sum(axis=1).tolist(),
+        *(names if all(names) else ()),
+    )
+    return [Row(*cells) for cells in zip(*columns, strict=True)]
 
 
 def _line(cells: Sequence[Cell]) -> str:
@@ -95,7 +140,7 @@ def _line(cells: Sequence[Cell]) -> str:
     return text.getvalue()
 
 
-@lru_cache(maxsize=64)  # each region asks for the names of a block
+@lru_cache(maxsize=256)  # each region asks for the names of a block
 def text_cell(text: str) -> str:
     """A user's text as a cell of any of a batch's CSV files."""
     return _line([text])[:-1]
@@ -106,19 +151,24 @@ def text_of(cell: str) -> str:
     return cell[1:] if cell[:1] == "'" and cell[1:].lstrip().startswith(FORMULA_STARTS) else cell
 
 
-_HEADERS = {
-    each: _line(Row._fields[:each]).encode() for each in (_WITHOUT_BALANCING, len(Row._fields))
+_READERS: dict[str, Any] = {
+    name: text_of if kind is str else kind for name, kind in Row.__annotations__.items()
 }
-_READERS: list[Any] = [text_of if kind is str else kind for kind in Row.__annotations__.values()]
 
 
-def _parse(line: bytes) -> Row:
+def _parse(line: bytes, columns: Sequence[str]) -> Row:
     """Raises ValueError for a line that `Row.line` cannot have written."""
     (cells,) = csv.reader([line.decode()])
-    if len(cells) not in _HEADERS or cells[1] not in STATUSES:
+    if (
+        len(cells) != len(columns)
+        or cells[1] not in STATUSES
+        or not cells[2]
+        or (cells[1] == CONVERGED and not cells[3])
+    ):
         raise ValueError("a row is malformed")
-    filled = cells if cells[1] == CONVERGED else cells[:_ALWAYS_FILLED]
-    return Row(*(read(cell) for read, cell in zip(_READERS, filled, strict=False)))
+    return Row(
+        **{name: _READERS[name](cell) for name, cell in zip(columns, cells, strict=True) if cell}
+    )
 
 
 def _whole_lines(file: io.BufferedIOBase) -> Iterator[bytes]:
@@ -137,11 +187,12 @@ def read_rows(path: Path) -> Iterator[Row]:
 
 def _rows_in(file: io.BufferedIOBase) -> Iterator[Row]:
     lines = _whole_lines(file)
-    if (header := next(lines, None)) and header.rstrip() not in map(
-        bytes.rstrip, _HEADERS.values()
+    columns = tuple(next(lines, b"").decode().rstrip().split(","))
+    if columns != ("",) and not (
+        columns[: len(_FIRST)] == _FIRST and set(columns) <= set(Row._fields)
     ):
         raise ValueError("its header has been changed")
-    yield from map(_parse, lines)
+    yield from (_parse(line, columns) for line in lines)
 
 
 class ScenarioTable:
@@ -184,12 +235,12 @@ class ScenarioTable:
         with damage_reported(str(self._path)), self._reader() as file:
             yield from _rows_in(file)
 
-    def take_up(self, names: Sequence[str], columns: int) -> None:
-        """Count the rows of these scenarios that are there, and cut off an unfinished one."""
-        size, header = 0, _HEADERS[columns]
+    def take_up(self, names: Sequence[str] | None, columns: Sequence[str]) -> None:
+        """Count the rows that are there, and cut off an unfinished one. They have these names."""
+        size, header = 0, _line(columns).encode()
         with resumable_writes(self._path), self._reader() as file:
             for number, line in enumerate(_whole_lines(file)):
-                if not (_fits(line, names[number - 1 : number]) if number else line == header):
+                if not (_fits(line, columns, names, number - 1) if number else line == header):
                     raise InputError(
                         f"{self._path}, line {number + 1}: this is not what the batch wrote. "
                         "Delete the file from this line on, and --resume solves those scenarios "
@@ -223,9 +274,11 @@ class ScenarioTable:
         self._file.close()
 
 
-def _fits(line: bytes, name: Sequence[str]) -> bool:
+def _fits(line: bytes, columns: Sequence[str], names: Sequence[str] | None, row: int) -> bool:
     try:
-        _parse(line)
-    except (ValueError, csv.Error):
+        _parse(line, columns)
+        return names is None or line.startswith(
+            f"{text_cell(names[row])},".encode(errors="replace")
+        )
+    except (ValueError, TypeError, IndexError, csv.Error):
         return False
-    return bool(name) and line.startswith(f"{text_cell(name[0])},".encode(errors="replace"))

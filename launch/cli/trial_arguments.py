@@ -4,6 +4,9 @@ import argparse
 from pathlib import Path
 
 from common.errors import InputError
+from common.protocol.options import flag
+from launch.batch.job import Batch
+from launch.cli import batch_arguments
 from launch.cli.arguments import add_options, add_timeout, given_options
 from launch.job import Job
 from launch.trial.terms import Terms
@@ -13,7 +16,9 @@ _DEFAULT_WAIT = 600.0
 _SHORTEST, _LONGEST = 2, 604_800
 
 
-def add_terms(parser: argparse.ArgumentParser, *, results: str, awaited: str) -> None:
+def add_terms(
+    parser: argparse.ArgumentParser, *, results: str, awaited: str, is_agent: bool
+) -> None:
     """Declare the shared flags."""
     parser.add_argument(
         "--keys",
@@ -23,7 +28,7 @@ def add_terms(parser: argparse.ArgumentParser, *, results: str, awaited: str) ->
         help="this party's folder with key.pem, certificate.pem and ca.pem; see tieflow certify",
     )
     parser.add_argument("--out", type=Path, metavar="DIR", help=f"folder for {results}")
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    batch_arguments.add_earlier(parser)
     parser.add_argument(
         "--wait",
         type=float,
@@ -32,6 +37,13 @@ def add_terms(parser: argparse.ArgumentParser, *, results: str, awaited: str) ->
         help=f"wait this long for {awaited} to turn up (default: %(default)g)",
     )
     add_timeout(parser)
+    scenarios = batch_arguments.add_scenarios(parser, has_files=is_agent)
+    if is_agent:
+        scenarios.add_argument(
+            "--share-names",
+            action="store_true",
+            help="tell the others the names of all own scenarios",
+        )
     add_options(parser)
 
 
@@ -42,14 +54,30 @@ def given_terms(arguments: argparse.Namespace, file: Path) -> Terms:
             raise InputError(
                 f"--{name} must be from {_SHORTEST} to {_LONGEST:,} seconds, not {seconds:g}."
             )
-    job = Job(
-        grid=file,
-        settings=given_options(arguments),
-        out=arguments.out,
-        overwrite=arguments.overwrite,
-        timeout=arguments.timeout,
-        schedule=arguments.schedule,
-    )
+    settings, scenarios = given_options(arguments), batch_arguments.given_scenarios(arguments)
+    fields = {
+        name: getattr(arguments, name) for name in ("out", "overwrite", "timeout", "schedule")
+    }
+    if sources := scenarios["sources"]:
+        if arguments.out is None:
+            raise InputError("A batch needs a folder for its results. Add --out.")
+        if "share_names" not in scenarios:  # the coordinator, whose options hold
+            settings = batch_arguments.with_batch_defaults(settings)
+        job: Job = Batch(
+            file,
+            None,
+            settings,
+            in_trial=True,
+            own_sources=frozenset(sources),
+            **fields,
+            **scenarios,
+        )
+    elif idle := [
+        name for name, value in scenarios.items() if value and name not in ("progress", "json")
+    ]:
+        raise InputError(f"{flag(idle[0])} is for a batch. Add --outages or --profile.")
+    else:
+        job = Job(file, None, settings, **fields)
     if job.settings.get("algorithm") == "centralized":
         raise InputError(
             "--algorithm centralized needs every region in one process. In a trial, "

@@ -94,7 +94,7 @@ def _as_asked(model: GridModel, regions: RegionsChoice) -> Partition:
         return _by_count(model, int(regions))
     if isinstance(regions, str | os.PathLike):
         path = Path(regions)
-        if path.suffix.lower() == ".csv" or os.path.exists(regions):  # noqa: PTH110 never raises
+        if path.suffix.lower() in (".csv", ".xlsx") or os.path.exists(regions):  # noqa: PTH110 never raises
             return _by_table(model, path)
     raise InputError(
         f"--regions {regions}: expected area, zone, a count, or a CSV file with the columns "

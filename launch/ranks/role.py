@@ -41,9 +41,17 @@ class Lead:
     idle: Sequence[int] = ()  #: the ranks of its group that have no agent
     groups: Sequence[range] = (range(1),)  #: all the job's; known on rank 0 alone
 
-    def open(self, options: Options, watch: Callable[[Progress], None] | None = None) -> Session:
+    def open(
+        self,
+        options: Options,
+        watch: Callable[[Progress], None] | None = None,
+        *,
+        may_part: bool = False,
+    ) -> Session:
         """Begin the life cycle."""
-        return Session(self.team, self.grid.boundary, options, watch, self.grid.exports_mw)
+        return Session(
+            self.team, self.grid.boundary, options, watch, self.grid.exports_mw, may_part=may_part
+        )
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
-"""The report of a batch, finished or not: its worst scenarios, and what is violated most often."""
+"""The report of a batch, finished or not: what is violated in which scenario, and the worst."""
 
-import csv
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,11 +8,13 @@ import numpy as np
 
 from agents.results.limits import LIMIT_MARGIN
 from common.files.named_arrays import damage_reported
+from common.protocol.batch_messages import CONVERGED, DIVERGED, IMPLAUSIBLE, ISLANDED
 from common.wording import counted, fixed, power
-from coordinator.batch.blocks import CONVERGED, DIVERGED, IMPLAUSIBLE, ISLANDED
-from launch.batch.folder import SCENARIOS_FILE, read_manifest, region_paths
+from launch.batch.console import scenario_in_words
+from launch.batch.findings import OVERLOAD, Finding
+from launch.batch.folder import SCENARIOS_FILE, read_manifest
 from launch.batch.summary import summarize
-from launch.batch.table import Row, read_rows, text_of
+from launch.batch.table import Row, read_rows
 from launch.grids.folder import BATCH_FILE
 from launch.report.figures.canvas import as_svg
 from launch.report.figures.scenarios import draw_scenarios
@@ -38,6 +38,7 @@ from launch.report.page import (
 from launch.report.run_report import settings_text
 
 _RANKED, _NAMED = 15, 200
+_THINGS = {"profile": "step", "outages": "outage"}
 _RANKINGS = {
     "max_loading": "Highest loading",
     "vm_min": "Lowest voltage",
@@ -47,7 +48,7 @@ _RANKINGS = {
 _UNSOLVED = {
     DIVERGED: "Newton-Raphson finds no solution from the base case's. Count them among the worst.",
     IMPLAUSIBLE: "No grid could run at the solutions found. Count them among the worst.",
-    ISLANDED: "They cut off buses from every reference bus, and were not solved.",
+    ISLANDED: "They leave no generator to solve with, or cut off one end of a DC link alone.",
 }
 
 
@@ -55,22 +56,41 @@ def batch_report(folder: Path) -> str:
     """The HTML document."""
     manifest, rows = read_manifest(folder), list(read_rows(folder / SCENARIOS_FILE))
     with damage_reported(str(folder / BATCH_FILE)):
-        summary, base = summarize(manifest, rows, _NAMED), Row(**manifest["base_case"])
-        series, regions = manifest["batch"] == "profile", list(manifest["regions"])
-        sizes = (
-            counted(summary["scenarios"], "step" if series else "outage"),
-            counted(len(regions), "region"),
+        summary, base = (
+            summarize(folder, manifest, rows, _NAMED, _NAMED),
+            Row(**manifest["base_case"]),
         )
-        subtitle = f"Batch · {', '.join(sizes)} · {settings_text(summary['options'])}"
+        series = manifest["batch"] == "profile"
+        sizes = (
+            counted(summary["scenarios"], _THINGS.get(manifest["batch"], "scenario")),
+            counted(summary["regions"], "region"),
+        )
+        subtitle = (
+            f"Batch · {', '.join(sizes)} · rating {summary['rating'].upper()} · "
+            f"{settings_text(summary['options'])}"
+        )
         opening = [
             *_unfinished(len(rows), summary["scenarios"]),
+            *_scope(summary, is_own="trial" in manifest),
             *(banner("warning", "Warning.", str(text)) for text in summary["warnings"]),
             tiles(_headlines(summary)),
         ]
-        sections = [*_unsolved(summary), *_rankings(summary, base)]
-    if summary["counts"][CONVERGED]:
-        sections.insert(0, _overview(rows, base, series=series))
-    return page(str(summary["grid"]), subtitle, opening, [*sections, *_violated(folder, regions)])
+        sections = [*_violated(summary), *_unsolved(summary), *_losses(summary)]
+        overview = [_overview(rows, base, series=series)] if summary["worst"]["vm_min"] else []
+        sections += [*overview, *_rankings(summary, base)]
+    return page(str(summary["grid"]), subtitle, opening, sections)
+
+
+def _scope(summary: dict[str, Any], *, is_own: bool) -> Iterator[Html]:
+    if is_own:
+        text = "All figures are of this region and its ties, under every operator's scenarios."
+        yield banner("note", "One region.", text)
+    elif (present := summary["regions_with_files"]) < summary["regions"]:
+        text = (
+            f"This folder has the violations of {present:,} of "
+            f"{counted(summary['regions'], 'region')}."
+        )
+        yield banner("note", "Not all lines and buses are named.", text)
 
 
 def _unfinished(done: int, total: int) -> Iterator[Html]:
@@ -87,9 +107,13 @@ def _headlines(summary: dict[str, Any]) -> list[Tile]:
     return [
         Tile("Converged", f"{counts[CONVERGED]:,}", f"of {summary['scenarios']:,}"),
         tile("Diverged", counts[DIVERGED], "no solution found"),
-        tile("Islanded", counts[ISLANDED], "not solved"),
+        tile("Islanded", counts[ISLANDED], "cut off some buses"),
         tile("With violations", summary["with_violations"], "of voltage or rating"),
-        tile("Worse than the base", summary["worse_than_base_case"], "by their violations"),
+        tile(
+            "Worse than the base",
+            summary["worse_than_base_case"],
+            "a violation is new or has grown",
+        ),
         *[tile("With a shortfall", summary["with_shortfall"], "of an export or in balancing")]
         * (summary["options"].get("balance", "reference") != "reference"),
     ]
@@ -100,84 +124,115 @@ def _overview(rows: Sequence[Row], base: Row, *, series: bool) -> Section:
     caption = (
         "The extremes of the whole grid in each step. A gap is a step without a solution."
         if series
-        else "The extremes of the whole grid in each converged scenario. Each curve is sorted."
+        else "The extremes of the whole grid in each solved scenario. Each curve is sorted."
     )
     drawing = draw_scenarios(figures[1:], figures[0], series=series)
     return Section("Overview", [figure(as_svg(drawing, "Scenarios"), caption)])
 
 
+def _scenario(summary: dict[str, Any], own: str) -> Html:
+    return name(scenario_in_words(own, summary["taken_out"].get(own, "")))
+
+
 def _unsolved(summary: dict[str, Any]) -> Iterator[Section]:
     for status, meaning in _UNSOLVED.items():
         if names := summary["unsolved"].get(status):
-            listed = [part for each in names for part in (", ", name(each))][1:]
-            more = summary["counts"][status] - len(names)
+            listed = [part for each in names for part in ("; ", _scenario(summary, each))][1:]
+            more = summary["without_solution"][status] - len(names)
             rest = f", and {more:,} more in {SCENARIOS_FILE}" * (more > 0)
-            yield Section(status.capitalize(), [paragraph(meaning), paragraph(*listed, rest)])
+            title = "Not solved" if status == ISLANDED else status.capitalize()
+            yield Section(title, [paragraph(meaning), paragraph(*listed, rest)])
 
 
-def _rankings(summary: dict[str, Any], base: Row) -> Iterator[Section]:
-    header = ["Scenario", "Lowest p.u.", "Highest p.u.", "Highest loading"]
-    header += ["Voltage violations", "Overloads", "Losses MW"]
-    for ranking, title in _RANKINGS.items():
-        worst = [Row(**row) for row in summary["worst"][ranking][:_RANKED]]
-        if not worst:
-            continue
-        if ranking in Row._fields and all(
-            abs(getattr(row, ranking) - getattr(base, ranking)) < LIMIT_MARGIN for row in worst
-        ):
-            yield Section(title, [paragraph("No scenario goes beyond the base case.")])
-            continue
-        rows = [[name(row.scenario), *_figures(row, base)] for row in worst]
-        rows.append([element("em", "base case"), *_figures(base, base)])
-        yield Section(title, [table(header, rows)])
+def _placed(value: Content, region: str) -> Html:
+    return joined([value, element("small", name(region))])
 
 
-def _figures(row: Row, base: Row) -> list[Content]:
-    def placed(value: Content, region: str) -> Html:
-        return joined([value, element("small", name(region))])
+def _amount(finding: Finding) -> Content:
+    if finding.violation == OVERLOAD:
+        return meter(finding.value / finding.limit, True)
+    return flagged(finding.amounts()[0], True)
 
-    loading = meter(row.max_loading, row.max_loading > 1 + LIMIT_MARGIN)
-    return [
-        placed(fixed(row.vm_min, 4), row.vm_min_region),
-        placed(fixed(row.vm_max, 4), row.vm_max_region),
-        placed(loading, row.max_loading_region) if row.max_loading else "no rating",
-        *(flagged(f"{count:,}", count > 0) for count in (row.voltage_violations, row.overloads)),
-        power(row.loss_mw, base.loss_mw),
+
+def _violated(summary: dict[str, Any]) -> Iterator[Section]:
+    """A row for each element, with its worst scenario."""
+    for key, count, title, thing, limit in (
+        ("worst_by_line", summary["overloaded_lines"], "Overloaded lines", "Line", "Rating"),
+        ("worst_by_bus", summary["violated_buses"], "Voltage violations", "Bus", "Limit"),
+    ):
+        rows = [
+            [
+                _placed(name(each.element), each.region),
+                _scenario(summary, each.scenario),
+                _amount(each),
+                *each.amounts()[1:],
+                f"{each.scenarios:,}",
+            ]
+            for each in (Finding(**entry) for entry in summary[key])
+        ]
+        header = [thing, "Worst scenario", "Value", limit, "Base case", "Scenarios"]
+        hint = "Those that a scenario makes worse come first."
+        hint += f" {count - len(rows):,} more are in the folder violations." * (count > len(rows))
+        if rows:
+            yield Section(
+                title, [table(header, rows, 2, stacks=True), element("p", hint, class_="hint")]
+            )
+
+
+def _losses(summary: dict[str, Any]) -> Iterator[Section]:
+    header = ["Scenario", "Worst violation", "Load MW", "Generation MW", "Buses"]
+    rows = [
+        [
+            _scenario(summary, row["scenario"]),
+            _finding(row),
+            *(power(row[key]) for key in ("lost_load_mw", "lost_generation_mw")),
+            f"{row['lost_buses']:,}",
+        ]
+        for row in summary["worst"]["lost_load_mw"][:_RANKED]
     ]
+    if rows:
+        yield Section("Most load lost", [table(header, rows, 2, stacks=True)])
 
 
-def _violated(folder: Path, regions: Sequence[str]) -> Iterator[Section]:
-    """From the regions' own files, as far as they are here."""
-    counts: Counter[tuple[str, str, str]] = Counter()
-    worst: dict[tuple[str, str, str], tuple[float, str, float, float]] = {}
-    paths = {region: region_paths(folder, region).violations for region in regions}
-    present = {region: path for region, path in paths.items() if path.exists()}
-    for region, path in present.items():
-        with damage_reported(str(path)), path.open(encoding="utf-8", newline="") as file:
-            for row in csv.DictReader(file):
-                key = region, _thing(row), row["violation"].replace("_", " ")
-                value, limit = float(row["value"]), float(row["limit"])
-                counts[key] += 1
-                if key not in worst or abs(value - limit) > worst[key][0]:
-                    worst[key] = abs(value - limit), text_of(row["scenario"]), value, limit
-    if not counts:
-        return
-    rows: list[list[Content]] = []
-    for key, count in counts.most_common(_NAMED):
-        _, scenario, *values = worst[key]
-        shown = (
-            f"{power(each)} MVA" if key[2] == "overload" else f"{each:.4f} p.u." for each in values
-        )
-        rows.append([name(key[0]), *key[1:], name(scenario), *shown, f"{count:,}"])
-    header = ["Region", "Where", "Violation", "Worst in", "Value", "Limit", "Scenarios"]
-    scope = f"From the files of {len(present):,} of {counted(len(regions), 'region')}."
-    yield Section(
-        "Most often violated", [table(header, rows, 4), *[paragraph(scope)] * (present != paths)]
+def _finding(row: dict[str, Any]) -> Content:
+    if not row["finding"]:
+        return "–"
+    finding = Finding(**row["finding"])
+    return element(
+        "span", name(finding.element), element("small", finding.in_words()), class_="finding"
     )
 
 
-def _thing(row: dict[str, str]) -> str:
-    kind = "bus" if row["bus"] else "branch" if row["branch"] else "tie"
-    if kind == "bus" or row.get("element"):
-        return f"{kind} {text_of(row.get('element') or row[kind])}"
-    return f"{kind} {row[kind]} ({row['from_bus']} → {row['to_bus']})"
+def _rankings(summary: dict[str, Any], base: Row) -> Iterator[Section]:
+    header = [
+        "Scenario",
+        "Worst violation",
+        "Lowest p.u.",
+        "Highest p.u.",
+        "Highest loading",
+        "Violations",
+    ]
+    for ranking, title in _RANKINGS.items():
+        worst = summary["worst"][ranking][:_RANKED]
+        if not worst:
+            continue
+        if ranking in Row._fields and all(
+            abs(row[ranking] - getattr(base, ranking)) < LIMIT_MARGIN for row in worst
+        ):
+            yield Section(title, [paragraph("No scenario goes beyond the base case.")])
+            continue
+        rows = [
+            [_scenario(summary, row["scenario"]), _finding(row), *_figures(row)] for row in worst
+        ]
+        rows.append([element("em", "base case"), "", *_figures(summary["base_case"])])
+        yield Section(title, [table(header, rows, 2, stacks=True)])
+
+
+def _figures(row: dict[str, Any]) -> list[Content]:
+    loading, count = row["max_loading"], row["voltage_violations"] + row["overloads"]
+    percent = flagged(f"{100 * loading:,.1f} %", loading > 1 + LIMIT_MARGIN)
+    return [
+        *(_placed(fixed(row[key], 4), row[f"{key}_region"]) for key in ("vm_min", "vm_max")),
+        _placed(percent, row["max_loading_region"]) if loading else "no rating",
+        flagged(f"{count:,}", count > 0),
+    ]

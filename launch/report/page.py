@@ -96,16 +96,28 @@ def meter(fraction: float, alarm: bool) -> Html:
     return joined([flagged(f"{100 * fraction:,.1f} %", alarm), element("b", bar, class_="meter")])
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[Content]], text_columns: int = 1) -> Html:
-    """The first `text_columns` are set to the left, the numbers to the right. Long ones scroll."""
+def table(
+    header: Sequence[str],
+    rows: Iterable[Sequence[Content]],
+    text_columns: int = 1,
+    *,
+    stacks: bool = False,
+) -> Html:
+    """The first `text_columns` are set to the left, the numbers to the right. Long ones scroll.
+
+    On a narrow screen, one that `stacks` shows each row as a list of headings and cells.
+    """
 
     def row(tag: str, cells: Sequence[Content]) -> Html:
         kinds = ["text"] * text_columns + [""] * (len(header) - text_columns)
-        pairs = zip(cells, kinds, strict=True)
-        return element("tr", *(element(tag, cell, class_=kind) for cell, kind in pairs))
+        titles = header if stacks and tag == "td" else [""] * len(header)
+        triples = zip(cells, kinds, titles, strict=True)
+        return element(
+            "tr", *(element(tag, cell, class_=kind, title=title) for cell, kind, title in triples)
+        )
 
     head, body = element("thead", row("th", header)), [row("td", cells) for cells in rows]
-    whole = element("table", head, element("tbody", *body))
+    whole = element("table", head, element("tbody", *body), class_="stacks" * stacks)
     if len(body) <= _ROWS_IN_VIEW:
         return element("div", whole, class_="table")
     hint = element("p", f"Scroll the table for all {len(body):,} rows.", class_="hint")

@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from agents.results.notes import RegionNotes
 from agents.results.solution import Solution
 from agents.results.totals import totals
@@ -102,7 +100,7 @@ class PowerFlow:
     def _outcome(self, session: Session) -> Outcome:
         if self._updates is None or self._as_read:
             return session.solve()
-        requests = [Update(0, np.empty(0, np.int64), False)] * len(session.team.names)
+        requests = [Update(0, False)] * len(session.team.names)
         if not self._has_solution:
             return session.solve() if session.update(requests) else session.refuse_island()
         # From so near a start, local steps cost more than they gain.

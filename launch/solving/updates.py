@@ -12,8 +12,9 @@ from agents.change import NO_CHANGE, ONE_END_ALONE, Change, shares_of_buses
 from agents.equations.network import Network
 from agents.equations.schedule import PD_MW, QD_MVAR
 from agents.kernels.admittance import BusIndex
-from agents.lookup import NO_OUTAGE, TIE, RegionLookup
+from agents.lookup import NO_OUTAGE, RegionLookup
 from agents.model.labels import bus_label
+from agents.model.lookup import TIE
 from agents.region import Region
 from common.arrays import Flags, Floats, Indices, Numbers
 from common.errors import InputError

@@ -4,6 +4,7 @@ import os
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from agents.region import Region
 from agents.results.region_result import RegionResult
@@ -16,12 +17,14 @@ from common.transport.tls import credentials
 from common.transport.tls.address import Address
 from common.transport.tls.client import Line, TlsCoordinatorLink
 from launch.audit.log import AuditLog
+from launch.batch.job import Batch
 from launch.job import Job
 from launch.output import folder as output
 from launch.output.console import warn, warn_of_exposure
 from launch.ranks.role import Role
 from launch.solving.hosting import host_agents
 from launch.solving.power_flow import PowerFlow
+from launch.trial.batches import check_own_inputs, join_shared_batch
 from launch.trial.notices import notify, speaking_for_itself
 from launch.trial.terms import Terms
 
@@ -30,15 +33,7 @@ def join_trial(
     file: Path, address: Address, terms: Terms, coordinator_name: str | None, log: Path | None
 ) -> RegionResult:
     """Take part with the region in this file, and return its converged result."""
-    job, region = terms.job, terms.job.with_own_export(read_region(file))
-    line = Line(
-        address,
-        _identity(terms.keys, region),
-        credentials.read_authority(terms.keys / credentials.AUTHORITY_FILE),
-        job.timeout,
-        coordinator_name or credentials.COORDINATOR_NAME,
-    )
-    warn_of_exposure(region)
+    job, (region, line) = terms.job, _opened(file, address, terms, coordinator_name)
     with ExitStack() as stack, speaking_for_itself():
         witness = None if log is None else stack.enter_context(AuditLog(log, region))
         link = stack.enter_context(TlsCoordinatorLink(line, witness, notify))
@@ -51,6 +46,40 @@ def join_trial(
     for warning in agents[0].run_warnings:
         warn(warning)
     return result.regions[region.name]
+
+
+def join_batch(
+    file: Path, address: Address, terms: Terms, coordinator_name: str | None, log: Path | None
+) -> dict[str, Any]:
+    """The same for a batch. It returns the summary of the region's own folder."""
+    assert isinstance(terms.job, Batch)
+    region, line = _opened(file, address, terms, coordinator_name)
+    check_own_inputs(terms.job, region)
+
+    def dial(stack: ExitStack) -> TlsCoordinatorLink:
+        witness = None if log is None else stack.enter_context(AuditLog(log, region))
+        link = stack.enter_context(TlsCoordinatorLink(line, witness, notify))
+        link.knock(region.name, terms.wait)
+        notify(f"Admitted as region {region.name} by the coordinator at {address}.")
+        return link
+
+    with speaking_for_itself():
+        return join_shared_batch(terms.job, region, dial)
+
+
+def _opened(
+    file: Path, address: Address, terms: Terms, coordinator_name: str | None
+) -> tuple[Region, Line]:
+    region = terms.job.with_own_export(read_region(file))
+    line = Line(
+        address,
+        _identity(terms.keys, region),
+        credentials.read_authority(terms.keys / credentials.AUTHORITY_FILE),
+        terms.job.timeout,
+        coordinator_name or credentials.COORDINATOR_NAME,
+    )
+    warn_of_exposure(region)
+    return region, line
 
 
 def _identity(keys: Path, region: Region) -> credentials.Identity:

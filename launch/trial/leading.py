@@ -14,11 +14,14 @@ from common.transport.tls.credentials import (
 )
 from common.transport.tls.server import TlsAgentLinks
 from coordinator.team import Team
+from launch.batch.job import Batch
+from launch.batch.leading import show
 from launch.grids.folder import open_boundary_file
 from launch.output import folder as output
 from launch.output.console import Observer
 from launch.ranks.role import Lead, Role
 from launch.solving.power_flow import PowerFlow
+from launch.trial.batches import lead_shared_batch
 from launch.trial.notices import notify, speaking_for_itself
 from launch.trial.terms import Terms
 
@@ -29,16 +32,26 @@ def lead_trial(
     """Listen, and solve with the agents that dial in. `region_cas` has entries NAME=FILE."""
     job, grid = terms.job, terms.job.scheduled(open_boundary_file(file))
     job.options  # noqa: B018 (raises for options that cannot work)
-    names = grid.boundary.names
+    names, is_batch = grid.boundary.names, isinstance(job, Batch)
     identity, admission = read_identity(terms.keys), _admission(names, terms.keys, region_cas)
-    if job.out is not None:
+    if isinstance(job, Batch):
+        job.claim_folder([])
+    elif job.out is not None:
         output.check_target(job.out, [], overwrite=job.overwrite)
-    links = TlsAgentLinks(names, admission, timeout=job.timeout, wait=terms.wait, notify=notify)
+    links = TlsAgentLinks(
+        names, admission, timeout=job.timeout, wait=terms.wait, notify=notify, replays=not is_batch
+    )
+
+    def new_lead() -> Lead:
+        return Lead(grid, Team(links, names), range(1, len(names) + 1))
+
     with links, speaking_for_itself():
         address = links.listen(address, identity)
         notify(f"Listening on {address} for the agents of {', '.join(names)}.")
-        lead = Lead(grid, Team(links, names), range(1, len(names) + 1))
-        PowerFlow(Role(job, lead), observer).solve()
+        if isinstance(job, Batch):
+            show(job, lead_shared_batch(job, new_lead))
+        else:
+            PowerFlow(Role(job, new_lead()), observer).solve()
 
 
 def _admission(names: Sequence[str], keys: Path, region_cas: Sequence[str]) -> Admission:

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 import tieflow
+from agents.formats.matpower import case_from_dict, write_case
 from agents.formats.matpower.case import Branch, Bus, Gen
 from tests.balancing import grids
 from tests.balancing.check import Check
 from tests.balancing.test_sharing import CASES
+from tests.batch.running import batch, voltages
 from tests.solver.grids import phasors, tables
 
 
@@ -91,3 +93,29 @@ def test_voltage_dependent_loads_are_pandapowers(name):
     expected = phasors(net.res_bus.vm_pu, net.res_bus.va_degree)
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6)
     assert abs(found - Check(case, tieflow.solve(case)).voltage).max() > 1e-4
+
+
+def test_outages_with_shared_balancing_are_those_of_its_security_analysis(peer, tmp_path):
+    from pypowsybl import security
+
+    from benchmarks.openloadflow import KV
+
+    case = tables("case_ACTIVSg200")
+    case["branch"][:, Branch.B] = 0  # which the peer's model has at the buses
+    flow, analysis = peer(case), security.create_analysis()
+    ids = [f"T{row}" for row in range(len(case["branch"]))]
+    analysis.add_single_element_contingencies(ids)
+    analysis.add_monitored_elements(voltage_level_ids=[f"V{each:.0f}" for each in flow.numbers])
+    found = analysis.run_ac(flow.network, flow.parameters("shared")).bus_results.dropna()
+    write_case(whole := case_from_dict(case), tmp_path / "grid.m")
+    words = "--regions", 4, "--outages", "all", "--balance", "shared", "--voltages"
+    out, compared = batch(tmp_path / "grid.m", tmp_path / "out", *words), 0
+    for own, ours in zip(ids, voltages(out, whole), strict=True):
+        buses = found[found.index.get_level_values(0) == own]
+        if len(buses) > 100:  # it solves only the part with its slack bus, however small
+            at = [int(each[1:]) - 1 for each in buses.index.get_level_values("voltage_level_id")]
+            theirs = phasors(buses["v_mag"] / KV, buses["v_angle"])
+            theirs *= np.exp(1j * np.angle(ours[at[0]] / theirs[0]))
+            assert np.abs(ours[at] - theirs).max() < 1e-5, own
+            compared += 1
+    assert compared >= 244

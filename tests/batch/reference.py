@@ -33,15 +33,34 @@ def single_outages(case):
     return closed.tolist(), [changed(case, [row]) for row in closed]
 
 
+def what_is_left(case):
+    """The case with its dark buses isolated and perhaps a new reference bus, and that bus's row."""
+    case, row = changed(case), {number: at for at, number in enumerate(case.bus[:, Bus.ID])}
+    kind, gen = case.bus[:, Bus.TYPE], case.gen
+    ends = np.array([[row[a], row[b]] for a, b in case.branch[:, :2]])
+    live, at = kind != BusType.ISOLATED, np.array([row[bus] for bus in gen[:, Gen.BUS]])
+    ends = ends[(case.branch[:, Branch.STATUS] != 0) & live[ends].all(axis=1)].T
+    part = connected_components(coo_array((np.ones(ends.shape[1]), ends), (len(row),) * 2))[1]
+    online = (gen[:, Gen.STATUS] > 0) & live[at]
+    fed, size = set(part[at[online & (kind[at] == BusType.REFERENCE)]]), np.bincount(part, live)
+    kind[(kind == BusType.REFERENCE) & ~np.isin(np.arange(len(row)), at[online])] = BusType.PQ
+    largest, new = set((size == size.max()).nonzero()[0]), None
+    units = (online & np.isin(part[at], list(largest))).nonzero()[0]
+    if not largest & fed and len(units):
+        new = at[units[gen[units, Gen.P_MAX].argmax()]]
+        kind[new] = BusType.REFERENCE
+        fed.add(part[new])
+    kind[~np.isin(part, list(fed))] = BusType.ISOLATED
+    return case, new
+
+
 def islanded(case):
     """Whether some bus reaches no reference bus with a generator."""
-    bus = case.bus[case.bus[:, Bus.TYPE] != BusType.ISOLATED]
-    row = {number: index for index, number in enumerate(bus[:, Bus.ID])}
-    closed = case.branch[case.branch[:, Branch.STATUS] != 0, :2]
-    ends = np.array([(row[a], row[b]) for a, b in closed if a in row and b in row]).T
-    _, island = connected_components(coo_array((np.ones(ends.shape[1]), ends), (len(bus),) * 2))
-    fed = np.isin(bus[:, Bus.ID], case.gen[case.gen[:, Gen.STATUS] > 0, Gen.BUS])
-    return set(island) != set(island[fed & (bus[:, Bus.TYPE] == BusType.REFERENCE)])
+    left, new = what_is_left(case)
+    is_dark = (left.bus[:, Bus.TYPE] == BusType.ISOLATED) != (
+        case.bus[:, Bus.TYPE] == BusType.ISOLATED
+    )
+    return new is not None or is_dark.any()
 
 
 def within_limits(case):
@@ -59,29 +78,57 @@ def within_limits(case):
     return solved
 
 
-def assert_matches(folder, cases, solve=pypower.newton, voltages=None):
+def solved_remainders(cases, solve=pypower.newton):
+    """Per case: itself, what is left of it, its new reference's row, and the solution."""
+    found = []
+    for case in cases:
+        left, new = what_is_left(case)
+        is_left = (left.bus[:, Bus.TYPE] != BusType.ISOLATED).any()
+        found.append((case, left, new, solve(left) if is_left else None))
+    return found
+
+
+def assert_matches(folder, cases, solve=pypower.newton, voltages=None, expected=None):
     """The batch has each case's status, voltages and figures. Returns PYPOWER's solutions."""
     if voltages is None:
         voltages = running.voltages(folder, cases[0])
-    solutions = []
-    for row, case, ours in zip(running.rows(folder), cases, voltages, strict=True):
-        solved = None if islanded(case) else solve(case)
-        solutions.append(solved)
-        if solved is None:
-            assert row["status"] == ("islanded" if islanded(case) else "diverged"), row
+    expected = expected or solved_remainders(cases, solve)
+    for row, ours, (case, left, new, solved) in zip(
+        running.rows(folder), voltages, expected, strict=True
+    ):
+        live = left.bus[:, Bus.TYPE] != BusType.ISOLATED
+        dark = ~live & (case.bus[:, Bus.TYPE] != BusType.ISOLATED)
+        if "lost_buses" in row:
+            assert int(row["lost_buses"]) >= dark.sum(), row
+        if solved is None or (row["status"] == "islanded" and "lost_buses" not in row):
+            assert row["status"] == ("diverged" if live.any() and not solved else "islanded"), row
             assert np.isnan(ours).all()
             assert row["vm_min"] == row["vm_max"] == row["max_loading"] == ""
             continue
-        assert row["status"] == "converged", row
-        live = case.bus[:, Bus.TYPE] != BusType.ISOLATED
-        theirs = pypower.voltages(solved["bus"])[live]
-        assert np.abs(ours[live] - theirs).max() < 1e-6, row
+        assert row["status"] == ("islanded" if int(row.get("lost_buses", 0)) else "converged"), row
+        theirs = pypower.voltages(solved["bus"])
+        if (
+            new is not None
+        ):  # its angle is the base case's, and the old reference's part keeps its own
+            moved = connected_to(left, new)
+            theirs[moved] *= np.exp(1j * np.angle(ours[new] / theirs[new]))
+        assert np.abs(ours - theirs)[live].max() < 1e-6, row
         assert np.isnan(ours[~live]).all()
-        loss_mw = solved["branch"][:, [_PF, _PT]].sum()
-        expected = np.abs(theirs).min(), np.abs(theirs).max(), loadings(solved).max(), loss_mw / 1e3
+        vm, loss_mw = np.abs(theirs[live]), solved["branch"][:, [_PF, _PT]].sum()
         figures = [float(row[key]) for key in ("vm_min", "vm_max", "max_loading", "loss_mw")]
-        np.testing.assert_allclose(np.divide(figures, (1, 1, 1, 1e3)), expected, rtol=0, atol=1e-6)
-    return solutions
+        wanted = vm.min(), vm.max(), loadings(solved).max(), loss_mw / 1e3
+        np.testing.assert_allclose(np.divide(figures, (1, 1, 1, 1e3)), wanted, rtol=0, atol=1e-6)
+    return [solved for *_, solved in expected]
+
+
+def connected_to(case, row):
+    at = {number: index for index, number in enumerate(case.bus[:, Bus.ID])}
+    ends = np.array(
+        [(at[a], at[b]) for a, b in case.branch[case.branch[:, Branch.STATUS] != 0, :2]]
+    )
+    ends = ends[(case.bus[ends, Bus.TYPE] != BusType.ISOLATED).all(axis=1)].T
+    part = connected_components(coo_array((np.ones(ends.shape[1]), ends), (len(at),) * 2))[1]
+    return part == part[row]
 
 
 def loadings(solved):

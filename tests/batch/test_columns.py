@@ -51,10 +51,6 @@ def test_usual_spellings(tmp_path, kind, plain, respelt):
 @pytest.mark.parametrize(
     ("kind", "text", "message"),
     [
-        ("profile", "area_column.csv", "line 2: '2' in column 'area' .* region area-2"),
-        ("profile", "ignored_column.csv", "line 2: '1.04' in column 'vg'"),
-        ("profile", "wide_profile.csv", "line 1: 'Year,Month,Day,Period,1' has no column step"),
-        ("outages", "change_table.m", "change_table.m: .* change tables, which a batch does not"),
         (
             "profile",
             "step,zone,bus,load_factor\n1,1,8,1.1\n1,1,,1.1",
@@ -83,9 +79,13 @@ def test_a_column_that_should_change_the_answer_is_refused(
 @pytest.mark.parametrize(
     ("kind", "text", "names"),
     [
-        ("profile", ",step,date,load_factor,vg\n0,1,May,1.1,", "1 (no name), 'date' and 'vg' are"),
-        ("profile", "step,bus,area,bus_name,pd_mw\n1,8,1,Reusens,40", "'area' and 'bus_name' are"),
-        ("outages", "scenario,branch,from_bus,to_bus\na,1,1,2", "'from_bus' and 'to_bus' are"),
+        (
+            "profile",
+            ",step,date,load_factor,tap\n0,1,May,1.1,",
+            "1 (no name), 'date' and 'tap' are",
+        ),
+        ("profile", "step,bus,zone,bus_name,pd_mw\n1,8,1,Reusens,40", "'zone' and 'bus_name' are"),
+        ("outages", "scenario,branch,from_name,to_name\na,1,A,B", "'from_name' and 'to_name' are"),
         ("outages", "scenario,branch,load note\na,1,heavy", "'load note' is"),
     ],
 )

@@ -45,11 +45,19 @@ def test_the_report_ranks_the_worst_scenarios(tmp_path):
     found = sections(report(out, tmp_path))
     for title, ranking in (("Highest loading", "max_loading"), ("Lowest voltage", "vm_min")):
         listed = [text(row[0]) for row in found[title].find(".//tbody")]
-        assert listed[:10] == [row["scenario"] for row in summary(out)["worst"][ranking]]
+        worst = [row["scenario"] for row in summary(out)["worst"][ranking]]
+        assert [each.split()[1] for each in listed[:10]] == worst
         assert listed[-1] == "base case"
-    assert "13, 16, 34" in text(found["Islanded"])
-    first = found["Most often violated"].find(".//tbody")[0]
-    assert [text(cell) for cell in first[:3]] == ["area-1", "branch 10 (6 → 8)", "overload"]
+    assert "branch 34 (25-26) out" in text(found["Most load lost"])
+    first = [text(cell) for cell in found["Overloaded lines"].find(".//tbody")[0]]
+    assert first == [
+        "branch 40 (8-28)area-1",
+        "branch 10 (6-8) out",
+        "142.5 %",
+        "32 MVA",
+        "25.2%",
+        "1",
+    ]
 
 
 def test_the_report_of_an_unfinished_profile_keeps_names_as_text(tmp_path):

@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from agents.kernels.assessment import check_lines, check_voltages
-from agents.kernels.injections import impose, scaled_power
+from agents.kernels.injections import impose, net_injections, scaled_power
+from agents.kernels.limits import Limits
+from common.sparse import Elimination, link_pattern, to_scipy
+from common.sparse.block_lu import BlockLU
+from common.sparse.low_rank import LowRank, solve_each
 
 NODES, CORE, LINES = 12, 9, 30
 
@@ -20,6 +23,9 @@ def test_injections():
     state, qg_mvar = random.normal(size=(NODES, 4)), random.normal(size=CORE)
     types = (np.arange(NODES) % 4 + 1).astype(np.int8)
     net = np.column_stack([power[:, 2] - power[:, 0], qg_mvar - power[:, 1]]) / 100
+    np.testing.assert_allclose(
+        net_injections(power, qg_mvar, 100, NODES), np.pad(net, ((0, 3), (0, 0)))
+    )
     expected = state.copy()
     np.copyto(expected[:CORE, 2:], net, where=types[:CORE, None] <= (2, 1))
     expected[: len(power)][types[: len(power)] == 4] = 0, 1, 0, 0
@@ -28,19 +34,74 @@ def test_injections():
 
 
 def test_voltages_and_lines():
-    random = np.random.default_rng(1)
-    state, buses = random.normal(size=(NODES, 4)), np.arange(1, CORE, dtype=np.int32)
-    vm = np.abs(state[buses, 1])
-    outside = [(bus, each) for bus, each in zip(buses, vm, strict=True) if not 0.5 <= each <= 1]
-    limits = np.tile([0.5, 1], (len(buses), 1))
-    assert check_voltages(state, buses, limits) == (vm.min(), vm.max(), outside)
-
+    random, count = np.random.default_rng(1), 6
+    states, buses = random.normal(size=(count, NODES, 2)), np.arange(1, CORE, dtype=np.int32)
     ends = random.integers(NODES, size=(LINES, 2), dtype=np.int32)
-    two_ports = random.normal(size=(LINES, 2, 4)).view(complex)
-    per_rating = random.choice([-1, 0, 0.5, 2], LINES)
-    voltage = (state[:, 1] * np.exp(1j * state[:, 0]))[ends]
-    power = voltage * np.einsum("lij,lj->li", two_ports, voltage).conj()
-    loading = np.abs(power).max(axis=1) * per_rating
-    loss, greatest, overloads = check_lines(state, ends, two_ports, per_rating, 1)
-    np.testing.assert_allclose((loss, greatest), (power.real[per_rating >= 0].sum(), loading.max()))
-    np.testing.assert_allclose(overloads, [each for each in enumerate(loading) if each[1] > 1])
+    two_ports = random.normal(size=(LINES, 8))
+    per_rating, weight = random.choice([0, 0.5, 2], LINES), random.integers(2, size=LINES)
+    lines = np.column_stack([two_ports, per_rating, weight, np.tile([1, 0, -2], (LINES, 1))])
+    limits = Limits(NODES, buses, np.tile([0.5, 1], (len(buses), 1)), ends, lines, 1)
+    present = random.random((count, len(buses) + LINES)) < [[2], [0.8], [2], [2], [0.5], [2]]
+    absent = [None if each.all() else np.flatnonzero(~each).astype(np.int32) for each in present]
+    totals, scenario, element, value = limits.check(list(states), absent)
+    for number, (state, here) in enumerate(zip(states, present, strict=True)):
+        voltage = (state[:, 1] * np.exp(1j * state[:, 0]))[ends]
+        currents = np.einsum("lij,lj->li", two_ports.view(complex).reshape(-1, 2, 2), voltage)
+        power, vm = voltage * currents.conj(), np.abs(state[buses, 1])
+        loading, counts = np.abs(power).max(axis=1) * per_rating, here[len(buses) :] * weight
+        live = vm[here[: len(buses)]]
+        expected = (
+            live.min(),
+            live.max(),
+            (loading * counts).max(),
+            power.real.sum(axis=1) @ counts,
+            0,
+        )
+        np.testing.assert_allclose(totals[number], expected)
+        wrong = here & np.append((vm < 0.5) | (vm > 1), loading > 1)
+        assert element[scenario == number].tolist() == np.flatnonzero(wrong).tolist()
+        np.testing.assert_allclose(value[scenario == number], np.append(vm, loading)[wrong])
+
+
+def changed_matrix(random, kept, rank):
+    """Factors, a change on them, and the dense matrix without and with it."""
+    pattern, _ = link_pattern(NODES, random.integers(NODES, size=(15, 2), dtype=np.int32))
+    values = random.normal(size=(pattern.entries, 2, 2))
+    values[pattern.indptr[:-1]] += 8 * np.eye(2)
+    (factors := BlockLU(Elimination(pattern, kept))).factorize(values)
+    nodes, sides = (
+        random.integers(NODES, size=(2, 3), dtype=np.int32),
+        random.normal(size=(2, rank, 3, 2)),
+    )
+    left, right = np.zeros((2, NODES, 2, rank))
+    for whole, at, side in zip((left, right), nodes, sides, strict=True):
+        np.add.at(whole, at, side.transpose(1, 2, 0))
+    dense = to_scipy(pattern, values).toarray()
+    change = LowRank(factors, nodes[0], sides[0], nodes[1], sides[1])
+    return factors, change, dense, dense + left.reshape(-1, rank) @ right.reshape(-1, rank).T
+
+
+def test_solving_with_changes_of_low_rank():
+    for rank in (1, 4, 7):
+        random = np.random.default_rng(rank)
+        factors, change, before, after = changed_matrix(random, None, rank)
+        residuals = random.normal(size=(5, NODES, 2))
+        found = solve_each(factors, residuals, [None, change, None, None, change])
+        for x, r, matrix in zip(
+            found, residuals, (before, after, before, before, after), strict=True
+        ):
+            np.testing.assert_allclose(matrix @ x.ravel(), -r.ravel(), atol=1e-12)
+        assert solve_each(factors, residuals[4:], [change]).tobytes() == found[4].tobytes()
+
+
+def test_a_condensed_change_is_that_of_the_schur_complement():
+    def schur(matrix):
+        return np.linalg.inv(np.linalg.inv(matrix)[:10, :10])
+
+    for rank in (2, 6):
+        _, change, before, after = changed_matrix(
+            np.random.default_rng(rank), np.arange(5, dtype=np.int32), rank
+        )
+        left, right, found = change.condensed(3)
+        product = left.reshape(found, -1).T @ right.reshape(found, -1)
+        np.testing.assert_allclose(product, (schur(after) - schur(before))[:6], atol=1e-12)

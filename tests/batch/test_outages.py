@@ -11,6 +11,7 @@ from tests.batch.reference import (
     changed,
     loadings,
     single_outages,
+    solved_remainders,
     within_limits,
 )
 from tests.batch.running import (
@@ -25,13 +26,34 @@ from tests.batch.running import (
 from tests.grids.reference import command, merge_regions, regions_of
 
 
-@pytest.mark.parametrize(("name", "islands"), [("case118", 9), ("case_ACTIVSg500", 254)])
-def test_every_single_outage_matches_a_solve_of_its_own(tmp_path, name, islands):
-    batch(name, tmp_path, "--regions", 5, "--outages", "all", "--voltages")
-    numbers, cases = single_outages(case_named(name))
-    assert [row["scenario"] for row in rows(tmp_path)] == list(map(str, numbers))
-    assert_matches(tmp_path, cases)
-    assert summary(tmp_path)["counts"]["islanded"] == islands
+@pytest.mark.parametrize(
+    ("name", "islands"),
+    [
+        ("case118", 9),
+        pytest.param("case_ACTIVSg500", 254, marks=pytest.mark.slow),
+        pytest.param("case_ACTIVSg2000", 450, marks=pytest.mark.slow),
+    ],
+)
+def test_every_single_outage_matches_a_solve_of_what_is_left(tmp_path, name, islands):
+    case = case_named(name)
+    numbers, cases = single_outages(case)
+    expected = solved_remainders(cases)
+    # By chance, many an island spans regions.
+    owners = np.random.default_rng(0).integers(3, size=len(case.bus))
+    lines = (f"{bus:.0f},r{owner}\n" for bus, owner in zip(case.bus[:, 0], owners, strict=True))
+    scattered = written(tmp_path / "regions.csv", "bus,region\n" + "".join(lines))
+    for number, regions in enumerate((1, 5, scattered)):
+        out = batch(
+            name, tmp_path / str(number), "--regions", regions, "--outages", "all", "--voltages"
+        )
+        assert [row["scenario"] for row in rows(out)] == list(map(str, numbers))
+        assert_matches(out, cases, expected=expected)
+        assert summary(out)["counts"]["islanded"] == islands
+        for row, (_, left, *_) in zip(rows(out), expected, strict=True):
+            dark = left.bus[left.bus[:, Bus.TYPE] == 4]
+            units = case.gen[np.isin(case.gen[:, 0], dark[:, 0]) & (case.gen[:, 7] > 0)]
+            lost = [float(row[f"lost_{key}"]) for key in ("buses", "load_mw", "generation_mw")]
+            assert lost == pytest.approx([len(dark), dark[:, 2].sum(), units[:, 1].sum()])
 
 
 @pytest.mark.parametrize(
@@ -70,7 +92,7 @@ def test_solver_options_and_a_scenario_that_diverges(tmp_path, options):
     write_case(case, tmp_path / "heavy.m")
     out = batch(tmp_path / "heavy.m", tmp_path / "out", *command_line)
     assert_matches(out, single_outages(case)[1])
-    assert summary(out)["unsolved"] == {"diverged": ["1"], "islanded": ["14"]}
+    assert summary(out)["unsolved"] == {"diverged": ["1"], "islanded": []}
 
 
 def test_named_scenarios_of_branches_ties_and_generators(tmp_path):
@@ -80,7 +102,7 @@ def test_named_scenarios_of_branches_ties_and_generators(tmp_path):
     outages = [([1], []), ([11], []), ([8, 9], []), ([41], [3]), ([29], [3]), ([], [1]), ([1], [])]
     assert_matches(out, [changed(case_named("case30"), *each) for each in outages])
     found = rows(out)
-    assert (found[5]["scenario"], found[5]["status"]) == ("reference unit", "islanded")
+    assert (found[5]["scenario"], found[5]["status"]) == ("reference unit", "converged")
     assert list(found[0].values())[1:] == list(found[6].values())[1:]
 
 
@@ -116,7 +138,8 @@ def test_each_violation_is_listed_once_by_its_region(tmp_path):
     for number, solved in zip(numbers, assert_matches(tmp_path, cases), strict=True):
         if solved is None:
             continue
-        for bus, vm, upper, lower in solved["bus"][:, [Bus.ID, Bus.VM, Bus.VM_MAX, Bus.VM_MIN]]:
+        live = solved["bus"][solved["bus"][:, Bus.TYPE] != 4]
+        for bus, vm, upper, lower in live[:, [Bus.ID, Bus.VM, Bus.VM_MAX, Bus.VM_MIN]]:
             if not lower <= vm <= upper:
                 kind = "low_voltage" if vm < lower else "high_voltage"
                 expected[area[bus], number, kind, bus] = vm, vm.clip(lower, upper)
@@ -181,7 +204,7 @@ def test_a_split_folder_keeps_the_row_numbers_of_its_case(tmp_path):
 
 def test_the_summary_ranks_the_worst(tmp_path, capsys):
     batch("case30", tmp_path, "--outages", "all")
-    solved = [row for row in rows(tmp_path) if row["status"] == "converged"]
+    solved = [row for row in rows(tmp_path) if row["vm_min"]]
     worst = summary(tmp_path)["worst"]
     for ranking, sign in (("vm_min", 1), ("max_loading", -1)):
         figures = {row["scenario"]: float(row[ranking]) for row in solved}
@@ -190,4 +213,4 @@ def test_the_summary_ranks_the_worst(tmp_path, capsys):
         assert ranked == pytest.approx(expected, abs=1e-7)  # closer ones keep their order
     printed = capsys.readouterr().out
     assert "41 scenarios: 38 converged, 0 diverged, 3 islanded." in printed
-    assert f"Lowest voltage\n  {worst['vm_min'][0]['scenario']} " in printed
+    assert f"Lowest voltage\n  branch {worst['vm_min'][0]['scenario']} " in printed

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from agents.formats.matpower.case import Bus, Gen
-from launch.batch.profile import read_profile
+from launch.batch.inputs.opening import read_profile
+from launch.batch.job import Batch
 from tests.batch.reference import assert_matches, case_named, changed, within_limits
 from tests.batch.running import EXAMPLES, batch, rows, study_voltages, written
 from tests.grids.reference import merge_regions, newton, regions_of
@@ -102,7 +103,9 @@ def test_memory_does_not_grow_with_the_rows_of_a_profile(tmp_path):
         lines = (f"{hour},{bus},{hour}.5\n" for hour in range(hours) for bus in range(1, 119))
         path = written(tmp_path / "profile.csv", "step,bus,pd_mw\n" + "".join(lines))
         tracemalloc.start()
-        lists = read_profile(path, regions, tmp_path, shared=True, balance=None)
+        lists = read_profile(
+            Batch("", out=tmp_path, sources={"profile": ""}), path, regions, shared=True
+        )
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
         assert (lists[1].change(hours - 1).per_bus[:, 0] == hours - 0.5).all()

@@ -105,6 +105,7 @@ def test_a_disk_that_fills_up_at_each_stage(tmp_path, year):
 @pytest.fixture
 def unfinished(tmp_path, monkeypatch):
     """A batch that has all its rows and journals, and the results that it should come to."""
+    monkeypatch.setattr("coordinator.batch.blocks._BLOCK_SCENARIOS", 24)
     unbroken = contents(batch("case30", tmp_path / "unbroken", *SHORT))
 
     def interrupt(_):
@@ -191,8 +192,8 @@ def test_an_unfinished_batch_of_format_1_can_be_resumed(tmp_path, small_cases, m
 def test_a_later_format_is_refused(unfinished):
     out, _ = unfinished
     manifest = json.loads((out / "batch.json").read_text())
-    written(out / "batch.json", json.dumps(manifest | {"format_version": 2}))
-    with pytest.raises(InputError, match="format version 2"):
+    written(out / "batch.json", json.dumps(manifest | {"format_version": 3}))
+    with pytest.raises(InputError, match="format version 3"):
         batch("case30", out, *SHORT, "--resume")
 
 

@@ -195,7 +195,7 @@ def test_agents_keep_an_audit_log_on_request(tmp_path, exchange, code):
     job = mpirun(3, "solve", "mesh-53", "--json", "--exchange", exchange, "--audit", tmp_path)
     for region in json.loads(job.stdout)["per_region"]:
         log = tmp_path / f"{region['name']}.jsonl"
-        records = [record for agent_run in read_log(log) for record in agent_run.records]
+        records = [record for _, record in read_log(log) if record]
         assert sum(each.size for each in records if each.sent) == region["bytes_to_coordinator"]
         assert records[-1].message == "Stop"
     assert mpirun(1, "audit", log).returncode == code

@@ -15,8 +15,19 @@ from pathlib import Path
 import pytest
 
 from common.files.storage import region_path
+from tests.batch.reference import case_named
+from tests.batch.running import batch, rows, written
 from tests.trial.hosts import HUB, PROGRAMS, Hosts
-from tests.trial.parties import ENVIRONMENT, EXAMPLE, NAMES, PATIENCE, TIEFLOW, assert_right, until
+from tests.trial.parties import (
+    ENVIRONMENT,
+    EXAMPLE,
+    NAMES,
+    PATIENCE,
+    TIEFLOW,
+    assert_right,
+    tieflow,
+    until,
+)
 
 pytestmark = [
     pytest.mark.slow,
@@ -186,3 +197,28 @@ def test_a_link_that_is_mended_in_time_only_delays(hosts, trial):
     hosts.mend("east")
     trial.succeeds()
     assert "Waiting for the coordinator" in trial.programs["east"].output.split("Admitted")[1]
+
+
+@pytest.mark.parametrize("options", [(), ("--balance", "shared")])
+def test_the_n_1_of_2000_buses(hosts, start, tmp_path, options):
+    """Its areas go to three operators, each of whom takes out all of its own lines."""
+    case, mark = case_named("case_ACTIVSg2000"), tmp_path.name
+    lines = (f"{bus:.0f},{NAMES[int(area - 1) * 3 // 8]}\n" for bus, area in case.bus[:, [0, 6]])
+    regions = written(tmp_path / "regions.csv", "bus,region\n" + "".join(lines))
+    assert not tieflow(
+        "split", "case_ACTIVSg2000", "--regions", regions, "--out", tmp_path / "parts"
+    )
+    hosts.post(tmp_path / "parts/boundary.h5", HUB, "large.h5")
+    for name in NAMES:
+        hosts.post(region_path(tmp_path / "parts", name), name, "large.h5")
+    common, address = ("large.h5", "--outages", "all", "--out", mark), f"{hosts.address(HUB)}:7400"
+    words = dict.fromkeys(
+        NAMES, ("agent", *common, "--connect", address, "--keys", "keys", "--share-names")
+    )
+    words[HUB] = "coordinator", *common, "--listen", address, "--keys", "keys/coordinator", *options
+    began = time.monotonic()
+    for program in [start(*hosts.command(name, *TIEFLOW, *each)) for name, each in words.items()]:
+        assert program.process.wait(800) == 0, program.output
+    print(f"\nThe N-1 with {options} took {time.monotonic() - began:.0f} s.")
+    alone = batch(tmp_path / "parts", tmp_path / "alone", "--outages", "all", *options)
+    assert rows(hosts.home(HUB) / mark) == rows(alone)

@@ -5,7 +5,7 @@ import pytest
 
 from agents.storage.region_file import read_region
 from common.errors import InputError
-from common.protocol import messages, x_nodes
+from common.protocol import batch_messages, messages, sweep, x_nodes
 from common.protocol.codec import encode
 from common.transport.tls import frames
 from common.transport.tls.address import Address
@@ -44,7 +44,11 @@ def test_the_log_has_every_byte_and_passes(logged, tmp_path, settings):
         (findings.sent, "bytes_to_coordinator"),
         (findings.received, "bytes_to_agent"),
     ):
-        sizes = [tally.size for name, tally in tallies.items() if not hasattr(frames, name)]
+        sizes = [
+            tally.size
+            for name, tally in tallies.items()
+            if name == "Stop" or not hasattr(frames, name)
+        ]
         stop = findings.received["Stop"].size * (key == "bytes_to_agent")
         assert sum(sizes) == counted[key] + stop
 
@@ -90,8 +94,12 @@ def test_a_log_that_is_cut_short_says_so(tmp_path, capsys):
 
 def test_every_permitted_field_exists():
     for name, fields in PERMITTED.items():
-        (module,) = (each for each in (messages, x_nodes, frames) if hasattr(each, name))
-        assert tuple(fields) == getattr(module, name)._fields
+        (module,) = (
+            each
+            for each in (messages, x_nodes, frames, batch_messages, sweep)
+            if hasattr(each, name)
+        )
+        assert tuple(fields) == getattr(module, name)._fields[: 1 if name == "Bundle" else None]
 
 
 def with_fields(**changes):
@@ -184,4 +192,10 @@ def test_a_log_goes_on_after_a_kill_in_mid_line(files, tmp_path):
 )
 def test_a_log_that_cannot_be_trusted_is_refused(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
-        read_log(edited(STORED, tmp_path / "log", old, new))
+        list(read_log(edited(STORED, tmp_path / "log", old, new)))
+
+
+def test_every_reply_of_a_batch_is_permitted_and_no_request_is():
+    replies = {"Bundle", "Listing", "Pieces", "Nominee", "Remained", "Assessed", "ScenarioTotals"}
+    replies |= {"Progressed", "Linearized", "Corrections", "Residuals", "Accepted"}
+    assert {*vars(batch_messages), *vars(sweep)} & PERMITTED.keys() == replies

@@ -11,7 +11,8 @@ Each is zero as long as somebody before it can move. With F = 1 for a region tha
     Σ F σ = 0 over the regions without an export,     Σ F ρ = 0 over all regions.
 
 Where all F of a row are 0, a speck in the Jacobian keeps λ (or σ) as it is, and frees the next. So
-a region tells of its units only sums and that flag.
+a region tells of its units only sums and that flag. Another speck keeps ρ in an island that has
+gone dark.
 
 An island has the nodes (λ, σ) and (ρ, nothing). With `--balance interchange`, a region also has one
 of its own, with a copy of λ and the d of its export, as any update may give it one.
@@ -24,7 +25,7 @@ import numpy as np
 
 from agents.equations.schedule import PD_MW, PG_MW, P, Q, Schedule
 from agents.equations.terms.balance_nodes import BalanceNodes
-from agents.equations.terms.held_export import HeldExport, over_ties_mw
+from agents.equations.terms.held_export import HeldExport, over_ties_mw, ties_of_export
 from agents.equations.terms.loads import VoltageDependentLoads
 from agents.equations.terms.participants import participants
 from common.arrays import Flags, Floats
@@ -53,7 +54,8 @@ class Balance:
         self._nodes, self._schedule = nodes, schedule
         self._network = network = schedule.network
         self._who = who = participants(schedule, nodes.participation)
-        self._follows = nodes.follows[who.bus]
+        follows, self._entries = nodes.posed(schedule)
+        self._follows, self._islands = follows[who.bus], [each for each, _ in self._entries]
         self._columns = network.entries(who.bus, self._follows)
         self._slot = np.zeros(len(who.bus), dtype=np.int64)  # of the unknown that each follows
         self.is_by_load = who.q_per_p is not None
@@ -62,8 +64,12 @@ class Balance:
         self._last: tuple[bytes, tuple[Floats, Floats]] = b"", (who.weight, who.weight)
         self._export = None
         if nodes.own >= 0 and not math.isnan(schedule.export_mw):
-            self._export = HeldExport(nodes, schedule, closed, who, self._follows == nodes.own)
-            self._slot[self._export.members] = 1
+            closed = ties_of_export(schedule, closed)
+            if closed is None or closed[len(network.branch_rows) :].any():
+                island = next(each for each in self._islands if each.node == nodes.own_island)
+                members = self._follows == nodes.own
+                self._export = HeldExport(nodes, island, schedule, closed, who, members)
+                self._slot[self._export.members] = 1
 
     def _changes(self, state: Floats) -> tuple[Floats, Floats]:
         """Per participant: what it injects more, and the slope of that, which is 0 at a limit."""
@@ -94,7 +100,7 @@ class Balance:
                 jacobian[diagonal[own]] = (1, 0), (0, 1)
                 jacobian[self._nodes.to_own_island, 0, 0] = -1
             shifts = self._export is not None and self._export.add(state, residual, jacobian)
-        for (node, leftover, reference), entries in self._nodes.island_entries:
+        for (node, leftover, reference), entries in self._entries:
             shares = bool(movable[node - network.buses])
             anybody = shares or (shifts and node == own_island)
             residual[node, 1] = shares * state[node, Q]
@@ -106,7 +112,7 @@ class Balance:
             if jacobian is not None:
                 jacobian[diagonal[node], 1] = _SPECK, shares
                 jacobian[diagonal[leftover]] = (anybody, 0), (0, 1)
-                jacobian[entries[0], 0, 1] = _SPECK
+                jacobian[entries[0], 0, 1] = jacobian[entries[2], 0, 0] = _SPECK
                 if reference >= 0:
                     jacobian[entries[1], 0, 0], jacobian[entries[2], 0, 0] = 1, -1
 
@@ -143,7 +149,7 @@ class Balance:
         Each therefore goes back to 0 if it has passed that, or opposes what comes after it.
         """
         restrained = False
-        for node, leftover, _ in self._nodes.islands:
+        for node, leftover, _ in self._islands:
             following = 0.0
             for place in ((leftover, P), (node, Q), (node, P)):
                 value = float(state[place])
@@ -182,7 +188,7 @@ class Balance:
             missed = [base_mva * each for each in self._export.shortfall(state)]
         else:  # if it has an export, no tie leads out of it
             missed = [0.0 if math.isnan(schedule_mw) else over_ties_mw(self._schedule)] * 2
-        left = [state[each.leftover, P] for each in self._nodes.islands if each.reference >= 0]
+        left = [state[each.leftover, P] for each in self._islands if each.reference >= 0]
         missed.append(base_mva * math.fsum(left))
         load_change_mw = 0.0 - base_mva * float(self.of_loads(state)[:, 0].sum())
         return Standing(

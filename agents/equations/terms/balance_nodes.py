@@ -15,6 +15,10 @@ from common.errors import ProtocolError
 from common.protocol.messages import PRIVATE, Share
 from common.protocol.options import Options
 
+#: From an island's node to that of its spare. If an outage gives the island a new reference bus,
+#: the spare balances what stays with the old one.
+_TO_SPARE = 2
+
 
 class Island(NamedTuple):
     """Its nodes. See `agents.equations.terms.balance` for their unknowns."""
@@ -43,11 +47,17 @@ class BalanceNodes:
         self.follows: Numbers = np.full(network.core, -1)
         reference_of = dict(zip(number[references].tolist(), references.tolist(), strict=True))
         for each in sorted({*number[contacts].tolist(), *reference_of}):
-            keys = [PRIVATE if each < 0 else KINDS * each + kind for kind in (ISLAND, LEFTOVER)]
-            node, leftover = extra.add(keys).tolist()
-            self.islands.append(Island(node, leftover, reference_of.get(each, -1)))
-            self.follows[number[: network.core] == each] = node
-            extra.link(node, [leftover, reference_of[each]] if each in reference_of else [leftover])
+            for added in (0, share.spare)[: 1 + (share.spare > 0)]:
+                keys = [KINDS * (each + added) + kind for kind in (ISLAND, LEFTOVER)]
+                node, leftover = extra.add([PRIVATE] * 2 if each < 0 else keys).tolist()
+                self.islands.append(
+                    Island(node, leftover, -1 if added else reference_of.get(each, -1))
+                )
+                extra.link(
+                    node, [leftover, reference_of[each]] if each in reference_of else [leftover]
+                )
+            self.follows[number[: network.core] == each] = node - _TO_SPARE * (share.spare > 0)
+        self._island_of = self.follows.copy()
 
         self.tie_islands = len(set(share.island.tolist()))
         #: With `--balance interchange`, a region that has ties has a node of its own.
@@ -60,13 +70,34 @@ class BalanceNodes:
         buses = np.arange(network.core) if self.participation == "load" else network.gen_node
         buses = buses[self.follows[buses] >= 0]
         extra.link(self.follows[buses], buses)
+        if share.spare:  # and any unit may become the reference
+            units = network.gen_node[self._island_of[network.gen_node] >= 0]
+            extra.link(self._island_of[buses] + _TO_SPARE, buses)
+            extra.link(self._island_of[units], units)
         self._network = network
+
+    def posed(self, schedule: Schedule) -> tuple[Numbers, list[tuple[Island, list[int]]]]:
+        """`follows` and `island_entries` for what an outage has left."""
+        if schedule.remains is None:
+            return self.follows, self.island_entries
+        follows, island_of = self.follows, self._island_of
+        if (apart := schedule.remains.apart) is not None:
+            island_of = island_of + _TO_SPARE * apart
+            follows = np.where(apart, island_of, follows)
+        references = (schedule.types == BusType.REFERENCE).nonzero()[0]
+        reference_of = dict(zip(island_of[references].tolist(), references.tolist(), strict=True))
+        return follows, self._with_entries(
+            [each._replace(reference=reference_of.get(each.node, -1)) for each in self.islands]
+        )
 
     @cached_property
     def island_entries(self) -> list[tuple[Island, list[int]]]:
         """Each, with the entries (leftover, node), (node, reference) and (node, leftover)."""
+        return self._with_entries(self.islands)
+
+    def _with_entries(self, islands: list[Island]) -> list[tuple[Island, list[int]]]:
         found = []
-        for island in self.islands:
+        for island in islands:
             node, leftover, reference = island
             entries = self._network.entries([leftover, node, node], [node, reference, leftover])
             found.append((island, entries.tolist()))

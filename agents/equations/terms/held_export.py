@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from agents.equations.schedule import UNKNOWN, P, Q, Schedule
-from agents.equations.terms.balance_nodes import BalanceNodes
+from agents.equations.terms.balance_nodes import BalanceNodes, Island
 from agents.equations.terms.participants import Participants
 from common.arrays import Flags, Floats
 from common.errors import InputError
@@ -26,6 +26,15 @@ def over_ties_mw(schedule: Schedule) -> float:
     """The scheduled export, less what the DC links carry."""
     links = schedule.network.region.model.generators.column("dc_export_mw")
     return schedule.export_mw - float(np.nansum(links[schedule.online]))
+
+
+def ties_of_export(schedule: Schedule, closed: Flags | None) -> Flags | None:
+    """`closed`, less the lines of a part that is balanced apart."""
+    if closed is None or schedule.remains is None or schedule.remains.apart is None:
+        return closed
+    near = schedule.network.ends.min(axis=1)
+    counted: Flags = closed & ~schedule.remains.apart[near]
+    return counted
 
 
 class _OneWay:
@@ -54,6 +63,7 @@ class HeldExport:
     def __init__(
         self,
         nodes: BalanceNodes,
+        island: Island,
         schedule: Schedule,
         closed: Flags | None,
         who: Participants,
@@ -74,7 +84,7 @@ class HeldExport:
         )
         self._free_voltages = UNKNOWN[schedule.equation_types[contacts], :P]
         self._target = over_ties_mw(schedule) / network.base_mva
-        self._island = next(each for each in nodes.islands if each.node == nodes.own_island)
+        self._island = island
         self._has_reference = float(self._island.reference >= 0)
         self._to_leftover = network.entries(nodes.own, self._island.leftover)
         weight, (down, up) = who.weight[members], who.room

@@ -14,9 +14,9 @@ class VoltageDependentLoads:
 
     def __init__(self, schedule: Schedule) -> None:
         network = schedule.network
-        assert network.load_parts is not None
+        assert schedule.load_parts is not None
         self._core, self._diagonal = network.core, network.pattern.indptr[: network.core]
-        parts = network.load_parts.transpose(2, 0, 1)
+        parts = schedule.load_parts.transpose(2, 0, 1)
         if not isinstance(network.node_of, slice):  # joined buses count by their present loads
             sums, total = (
                 np.array([network.at_nodes(schedule.load * each) for each in parts]),
@@ -25,7 +25,7 @@ class VoltageDependentLoads:
             parts = np.divide(sums, total, out=np.zeros_like(sums), where=total != 0)
         self._current, self._admittance = parts
         self._load = schedule.power[:, :2] / network.base_mva
-        self._load[~network.live] = 0
+        self._load[~schedule.live] = 0
         self._free_vm = UNKNOWN[schedule.equation_types[: network.core], VM, None]
 
     def factors(self, state: Floats) -> tuple[Floats, Floats]:

@@ -25,7 +25,7 @@ def participants(schedule: Schedule, participation: str) -> Participants:
     """None of them ever changes its sign."""
     network, q_per_p = schedule.network, None
     if participation == "load":
-        rows = bus = ((schedule.power[:, PD_MW] != 0) & network.live).nonzero()[0]
+        rows = bus = ((schedule.power[:, PD_MW] != 0) & schedule.live).nonzero()[0]
         planned = -schedule.power[rows, PD_MW]
         weight, q_per_p = np.abs(planned), schedule.power[rows, QD_MVAR] / -planned
         least, greatest = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)

@@ -50,8 +50,6 @@ class Regulators:
             raise damaged(model.source, "a generator regulates a bus that no region has")
         self.of_unit = np.full(len(units), -1)
         self.of_unit[members] = own = buses.searchsorted(regulated[members])
-        self.set_point = np.ones(len(buses))
-        self.set_point[own] = units.vm[members]
         self.droop = _DROOP * np.bincount(own, units.column("q_key")[members], len(buses))
         self.here = self.regulated >= 0
         extra.link(self.node[own], network.gen_node[members])
@@ -65,6 +63,10 @@ class Regulation:
         network, self._all = schedule.network, regulators
         #: Per online unit: its regulator, or −1, and its key.
         self._own = regulators.of_unit[schedule.online]
+        if schedule.regulated_bus is not None:
+            self._own[schedule.regulated_bus[schedule.online] == NO_BUS] = -1
+        self._set_point = np.ones(len(regulators.node))
+        self._set_point[self._own[self._own >= 0]] = schedule.vm[schedule.online[self._own >= 0]]
         self._key = _keys(regulators, schedule)
         acting = (self._own >= 0) & (schedule.types[schedule.node] != BusType.PQ)
         self.buses, self._follows = schedule.node[acting], regulators.node[self._own[acting]]
@@ -88,7 +90,7 @@ class Regulation:
         np.subtract.at(residual[:, 1], self.buses, self.output(state))
         copy_error = state[self._regulated, VM] - 1 - state[self._nodes, Q]
         residual[self._nodes, 0] = _WEIGHT * copy_error
-        error = 1 + state[regulators.node, Q] - regulators.set_point
+        error = 1 + state[regulators.node, Q] - self._set_point
         residual[regulators.node, 1] = _WEIGHT * error * self._acts
         if jacobian is not None:
             np.subtract.at(jacobian[:, 1, 0], self._columns, self._shares)

@@ -172,6 +172,8 @@ class TlsCoordinatorLink:
         if isinstance(answer, Stop):
             with suppress(ConnectionError, TieflowError):  # the outcome is known already
                 self._exchange([Leave(self._session)], 0)
+        if isinstance(answer, Stop) and answer == frames.OTHER_SESSION:
+            raise frames.NewSessionError(answer.reason)
         return [answer]
 
     def _exchange(self, messages: Sequence[Message], patience: float) -> Message:

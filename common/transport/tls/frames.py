@@ -14,16 +14,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from common.errors import ProtocolError
+from common.errors import PeerLostError, ProtocolError
 from common.protocol.codec import Message, decode, message
+from common.protocol.messages import Stop
 
 SERVICE, METHOD = "tieflow.Trial", "Exchange"
 MAX_FRAME_BYTES = 2**28
-MAX_TEXT_LENGTH = 2**20
+MAX_TEXT_LENGTH = 2**24
 #: The coordinator holds a poll this long at most, so that each side knows the other is alive.
 HEARTBEAT_SECONDS = 0.5
 #: No quantity of a grid comes near this, and sums and products of a few such stay finite.
 MAX_MAGNITUDE = 1e100
+#: The answer to a poll with another session's mark.
+OTHER_SESSION = Stop(
+    PeerLostError.exit_code,
+    "The coordinator was restarted, so the run is lost. Start this agent again.",
+    False,
+    -1,
+)
+
+
+class NewSessionError(PeerLostError):
+    """A party has been started again. A batch can go on, if all open it anew."""
 
 
 @message(50)
@@ -37,7 +49,7 @@ class Knock(NamedTuple):
 class Welcome(NamedTuple):
     """The certificate admits its holder as that region."""
 
-    session: str  #: a mark of this coordinator process
+    session: str  #: a mark of this coordinator process or, in a batch, of this opening
     run: str  #: that of `Finish` if the region has been sent it, else empty
 
 
@@ -71,7 +83,9 @@ def screen(messages: Sequence[Message], largest: float = np.finfo(float).max) ->
     """Refuse values that no party sends, whatever the message means."""
     for each in messages:
         for value in each:
-            if fault := _fault(value, largest):
+            if type(value) is list:
+                screen(value, largest)
+            elif fault := _fault(value, largest):
                 raise ProtocolError(f"its {type(each).__name__} holds {fault}")
 
 

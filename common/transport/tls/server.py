@@ -3,7 +3,7 @@
 import os
 import socket
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from time import monotonic
 from typing import Any
@@ -25,12 +25,6 @@ _WAIT = encode([Wait()])[0]
 _THREADS_PER_REGION = 4
 
 _NOT_ADMITTED = "its certificate is not that of a region in this trial, from that region's CA"
-_OTHER_SESSION = Stop(
-    PeerLostError.exit_code,
-    "The coordinator was restarted, so the run is lost. Start this agent again.",
-    False,
-    -1,
-)
 _OTHER_REPLY = Stop(
     InputError.exit_code,
     "This agent cannot rejoin: its replies differ from those that its region gave earlier in the "
@@ -44,7 +38,9 @@ class TlsAgentLinks:
     """`AgentLinks` to agents that dial in. Use it as a context manager.
 
     A region is lost if it has not joined after `wait` seconds, or is then silent for `timeout`.
-    `notify` takes a line for the user about who has come or been turned away.
+    `notify` takes a line for the user about who has come or been turned away. An agent that is
+    started again is given all requests again, if the run is short enough for `replays`. Otherwise
+    the round ends with `NewSessionError`, and the links await all agents as if they were new.
     """
 
     def __init__(
@@ -55,11 +51,12 @@ class TlsAgentLinks:
         timeout: float,
         wait: float,
         notify: Callable[[str], None],
+        replays: bool = True,
     ) -> None:
         self._admission, self._timeout, self._wait = admission, timeout, wait
-        self._notify = notify
-        self._transcripts = {name: Transcript(timeout, wait) for name in names}
-        self._session = os.urandom(8).hex()
+        self._notify, self._replays = notify, replays
+        self._begin(names)
+        self._restart: frames.NewSessionError | None = None
         self._changed = threading.Condition()
         self._violation: ProtocolError | None = None
         self._refusals: set[str] = set()
@@ -80,6 +77,12 @@ class TlsAgentLinks:
                 ("grpc.server_handshake_timeout_ms", int(1000 * timeout)),
             ],
         )
+
+    def _begin(self, names: Iterable[str]) -> None:
+        self._transcripts = {
+            name: Transcript(self._timeout, self._wait, replays=self._replays) for name in names
+        }
+        self._session = os.urandom(8).hex()
 
     def listen(self, address: Address, identity: Identity) -> Address:
         """Start to take calls, and return the address with the port that it got."""
@@ -110,27 +113,35 @@ class TlsAgentLinks:
     def send(self, requests: Sequence[Message]) -> list[int]:
         """Put the requests where the agents' polls find them."""
         with self._changed:
+            if self._restart is not None:
+                raise self._restart
             self._changed.notify_all()
             pairs = zip(self._transcripts.values(), requests, strict=True)
             return [transcript.post(request) for transcript, request in pairs]
 
     def receive(self) -> tuple[list[Message], list[int]]:
         """Wait for every region's reply."""
-        transcripts = self._transcripts.values()
         with self._changed:
-            while self._violation is None and any(each.owes_reply for each in transcripts):
+            transcripts = self._transcripts.values()
+            while not (self._violation or self._restart) and any(
+                each.owes_reply for each in transcripts
+            ):
                 left = min(each.deadline for each in transcripts) - monotonic()
                 if left <= 0:
                     raise self._loss()
                 self._changed.wait(min(left, HEARTBEAT_SECONDS))
-            if self._violation is not None:
-                raise self._violation
+            if error := self._violation or self._restart:
+                raise error
             return [each.reply[0] for each in transcripts], [each.reply[1] for each in transcripts]
 
     def stop(self, stops: Sequence[Stop]) -> None:
         """Stay until each agent that has joined has had its `Stop`, or is lost."""
-        self.send(stops)
         with self._changed:
+            if self._restart is not None:  # the others find out by their old session's mark
+                self._restart = None
+                if stops[0].exit_code == PeerLostError.exit_code:
+                    return
+            self.send(stops)
             while any(
                 each.joined and not each.gone and each.deadline > monotonic()
                 for each in self._transcripts.values()
@@ -170,11 +181,11 @@ class TlsAgentLinks:
                 case [Knock()]:
                     return self._welcome(name)
                 case [Poll(session) | Leave(session), *_] if session != self._session:
-                    return encode([_OTHER_SESSION])[0]
-                case [Poll(_, turn)]:
-                    return self._poll(name, turn, None, 0)
-                case [Poll(_, turn), reply]:
-                    return self._poll(name, turn, reply, sizes[1])
+                    return encode([frames.OTHER_SESSION])[0]
+                case [Poll(session, turn)]:
+                    return self._poll(name, session, turn, None, 0)
+                case [Poll(session, turn), reply]:
+                    return self._poll(name, session, turn, reply, sizes[1])
                 case [Leave()]:
                     return self._leave(name)
             raise ProtocolError("a call is malformed")
@@ -193,11 +204,20 @@ class TlsAgentLinks:
             transcript = self._transcripts[name]
             if transcript.joined:
                 self._notify(f"Region {name} is back.")
+            if transcript.joined and not self._replays and transcript.stop is None:
+                self._restart = frames.NewSessionError(
+                    f"Region {name}'s agent keeps starting again."
+                )
+                self._wait = self._timeout
+                self._begin(self._transcripts)
+                self._changed.notify_all()
             return encode([Welcome(self._session, transcript.run)])[0]
 
-    def _poll(self, name: str, turn: int, reply: Message | None, size: int) -> bytes:
-        transcript = self._transcripts[name]
+    def _poll(self, name: str, session: str, turn: int, reply: Message | None, size: int) -> bytes:
         with self._changed:
+            if session != self._session:  # it has changed while this call waited for the lock
+                return encode([frames.OTHER_SESSION])[0]
+            transcript = self._transcripts[name]
             had_joined = transcript.joined
             if not transcript.hear(turn, reply, size):
                 self._notify(f"Turned away an agent for region {name}: its replies have changed.")

@@ -18,12 +18,17 @@ _REPLAYS_PER_ROUND = 5
 
 
 class Transcript:
-    """One region's turns, and its deadline. The caller holds the lock."""
+    """One region's turns, and its deadline. The caller holds the lock.
 
-    def __init__(self, timeout: float, wait: float) -> None:
-        self._timeout = timeout
-        self._requests: list[bytes] = []
-        self._fingerprints: list[bytes] = []
+    Without `replays`, it keeps only the last two turns, which a broken link may ask for again.
+    """
+
+    def __init__(self, timeout: float, wait: float, *, replays: bool = True) -> None:
+        self._timeout, self._replays = timeout, replays
+        #: Both are by turn, from 0.
+        self._requests: dict[int, bytes] = {}
+        self._fingerprints: dict[int, bytes] = {}
+        self._asked = self._answered = 0
         self._calls_left = 0
         self.deadline = monotonic() + wait  #: when the region counts as lost
         self.reply: tuple[Message, int] = (), 0  #: the latest, with its size
@@ -34,12 +39,12 @@ class Transcript:
     @property
     def joined(self) -> bool:
         """Whether it has ever replied."""
-        return bool(self._fingerprints)
+        return self._answered > 0
 
     @property
     def owes_reply(self) -> bool:
         """Whether the latest request is still open."""
-        return len(self._fingerprints) < len(self._requests)
+        return self._answered < self._asked
 
     def post(self, request: Message) -> int:
         """Add a request or the `Stop`, and return its size."""
@@ -47,7 +52,9 @@ class Transcript:
         if isinstance(request, Stop):
             self.stop = request
         else:
-            self._requests.append(frame)
+            self._requests[self._asked], self._asked = frame, self._asked + 1
+            for kept in (self._requests, self._fingerprints) * (not self._replays):
+                kept.pop(self._asked - 3, None)
         if isinstance(request, Finish):
             self.run = request.run
         self._calls_left = _REPLAYS_PER_ROUND * (len(self._requests) + 1)
@@ -55,15 +62,15 @@ class Transcript:
 
     def frame_for(self, turn: int) -> bytes | None:
         """What an agent that has had so many requests gets next, if that is known yet."""
-        if self.stop is not None and (self.stop.exit_code or turn == len(self._requests)):
+        if self.stop is not None and (self.stop.exit_code or turn == self._asked):
             return encode([self.stop])[0]
-        return self._requests[turn] if turn < len(self._requests) else None
+        return self._requests.get(turn)
 
     def hear(self, turn: int, reply: Message | None, size: int) -> bool:
         """Take a poll. False if its reply is not the one that the region gave before."""
-        known, earliest = len(self._fingerprints), 0 if reply is None else 1
+        known, earliest = self._answered, next(iter(self._requests), 0) + (reply is not None)
         if reply is not None and turn == known + 1 and self.owes_reply:
-            self._fingerprints.append(_fingerprint(reply))
+            self._fingerprints[known], self._answered = _fingerprint(reply), turn
             self.reply = reply, size
         elif not earliest <= turn <= known:
             raise ProtocolError("it spoke out of turn")

@@ -11,6 +11,8 @@ from pathlib import Path
 from agents.results.notes import RegionNotes
 from common.errors import printable
 from common.files.storage import region_path
+from launch.batch.console import summary_text
+from launch.batch.job import Batch
 from launch.cli.trial_arguments import add_terms, given_terms
 from launch.output.balance_warnings import own_warnings
 from launch.output.console import reference_line, violation_lines, warn
@@ -33,21 +35,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--audit", type=Path, metavar="LOG", help="add every message sent and received to this file"
     )
-    add_terms(parser, results="the region's result", awaited="the coordinator")
+    add_terms(parser, results="the region's result", awaited="the coordinator", is_agent=True)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Serve one power flow."""
+    """Serve one power flow, or a batch."""
     from common.transport.tls.address import parse_address
-    from launch.trial.joining import join_trial
+    from launch.trial.joining import join_batch, join_trial
 
-    result = join_trial(
-        arguments.region,
+    address, terms = (
         parse_address(arguments.connect, "--connect"),
         given_terms(arguments, arguments.region),
-        arguments.coordinator_name,
-        arguments.audit,
     )
+    given = arguments.region, address, terms, arguments.coordinator_name, arguments.audit
+    if isinstance(terms.job, Batch):
+        text = summary_text(join_batch(*given))
+        print(printable(f"{text}\n\nThe region's results are in {arguments.out}."))
+        return
+    result = join_trial(*given)
     name, vm = result.region.name, result.bus.vm[result.region.model.buses.counted]
     lines = [f"Converged in {len(result.mismatch)} iterations."]
     if len(vm):

@@ -2,17 +2,19 @@
 
 import argparse
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
 from common.errors import InputError, printable
 from common.files.boundary_file import read_boundary
+from common.wording import listed
 from launch.audit.inspection import Findings, Tally, audit
 from launch.audit.log import Ends, read_log, tie_ends
 from launch.audit.permitted import Field, permitted_fields
 from launch.grids.ties import read_ties
 
-_FAULTS_SHOWN = 20
+_FAULTS_SHOWN = _NAMES_SHOWN = 20
 _UNKNOWN = Field("NOT PERMITTED")
 
 
@@ -29,16 +31,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Print what left, and then the verdict."""
-    agent_runs = read_log(arguments.log)
-    regions = list(dict.fromkeys(agent_run.region for agent_run in agent_runs))
-    agreed = None if arguments.ties is None else _agreed_ties(arguments.ties, regions)
-    findings = audit(agent_runs, agreed)
-    print(printable("\n".join([f"Audit of region {', '.join(regions)}", *_overview(findings)])))
-    if not any(record.message == "Stop" for record in agent_runs[-1].records):
+    agreed = None if arguments.ties is None else partial(_agreed_ties, arguments.ties)
+    findings = audit(read_log(arguments.log), agreed)
+    print(
+        printable(
+            "\n".join([f"Audit of region {', '.join(findings.regions)}", *_overview(findings)])
+        )
+    )
+    if not findings.has_ended:
         print("\nThe log ends before its run does: the agent was lost, or the file is cut short.")
     if findings.faults:
-        first_lines = {fault: line for line, fault in reversed(findings.faults)}
-        shown = sorted((line, fault) for fault, line in first_lines.items())[:_FAULTS_SHOWN]
+        shown = sorted((line, fault) for fault, line in findings.faults.items())[:_FAULTS_SHOWN]
         raise InputError(
             f"{arguments.log} fails the audit: more left than the boundary accounts for."
             + "".join(f"\n  line {line}: {fault}." for line, fault in shown)
@@ -49,12 +52,11 @@ def run(arguments: argparse.Namespace) -> None:
     )
 
 
-def _agreed_ties(path: Path, regions: list[str]) -> list[Ends]:
+def _agreed_ties(path: Path, region: str) -> list[Ends]:
     is_stored = path.suffix.lower() == ".h5"
     ties = read_boundary(path) if is_stored else read_ties(path, None, 100).boundary
-    for region in regions:
-        if region not in ties.names:
-            raise InputError(f"{path} has no region {region}, which the log is of. Check --ties.")
+    if region not in ties.names:
+        raise InputError(f"{path} has no region {region}, which the log is of. Check --ties.")
     return tie_ends(ties)
 
 
@@ -70,6 +72,9 @@ def _overview(findings: Findings) -> Iterator[str]:
     yield "\nBuses named"
     for region, places in groupby(sorted(findings.buses), key=lambda place: place[0]):
         yield f"  {region}: {', '.join(str(bus) for _, bus in places)}"
+    if "Listing" in findings.sent:
+        names = [repr(each) for each in findings.scenarios]
+        yield f"\nScenario names that left: {listed(names, _NAMES_SHOWN) if names else 'none'}"
 
 
 def _row(message: str, tally: Tally) -> str:

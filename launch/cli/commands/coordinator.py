@@ -23,11 +23,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="admit this region by its operator's own CA, which can admit no other; repeatable",
     )
     parser.add_argument("--json", action="store_true", help="print the summary alone, as JSON")
-    add_terms(parser, results="summary.json", awaited="every agent")
+    add_terms(parser, results="summary.json", awaited="every agent", is_agent=False)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Coordinate one power flow."""
+    """Coordinate one power flow, or a batch."""
     from common.transport.tls.address import parse_address
     from launch.trial.leading import lead_trial
 

@@ -1,0 +1,3 @@
+from common.arrays import Complexes, Floats, Indices
+
+def line_flows(state: Floats, ends: Indices, two_ports: Complexes) -> Floats: ...

@@ -1,0 +1,29 @@
+from common.arrays import Complexes, Floats, Indices
+from common.sparse.block_lu import BlockLU
+from common.sparse.low_rank import LowRank
+
+class Scenario:
+    correction: LowRank | None
+    def __init__(
+        self,
+        sweep: Sweep,
+        terms: Indices | None,
+        lost: Complexes | None,
+        dark: Indices | None,
+        injections: Floats | None,
+    ) -> None: ...
+
+class Sweep:
+    def __init__(
+        self,
+        lu: BlockLU,
+        admittance: Complexes,
+        anchor: Floats,
+        injections: Floats,
+        free: Floats,
+        core: int,
+        rows: int,
+    ) -> None: ...
+    def start(self, scenarios: list[Scenario | None], room: Floats) -> None: ...
+    def voltages(self, scenario: int) -> Floats: ...
+    def step(self, scenarios: Indices, steps: Floats | None) -> tuple[Floats, Floats]: ...
