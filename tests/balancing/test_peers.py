@@ -114,7 +114,7 @@ def test_outages_with_shared_balancing_are_those_of_its_security_analysis(peer, 
         buses = found[found.index.get_level_values(0) == own]
         if len(buses) > 100:  # it solves only the part with its slack bus, however small
             at = [int(each[1:]) - 1 for each in buses.index.get_level_values("voltage_level_id")]
-            theirs = phasors(buses["v_mag"] / KV, buses["v_angle"])
+            theirs = phasors(buses["v_mag"].to_numpy() / KV, buses["v_angle"].to_numpy())
             theirs *= np.exp(1j * np.angle(ours[at[0]] / theirs[0]))
             assert np.abs(ours[at] - theirs).max() < 1e-5, own
             compared += 1
