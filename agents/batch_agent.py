@@ -9,6 +9,7 @@ import numpy as np
 
 from agents.agent import Agent, Handlers, refuse_other_run
 from agents.block import Block, Findings, ScenarioLists
+from agents.change import NO_CHANGE
 from agents.equations.plausibility import is_solved
 from agents.equations.schedule import P
 from agents.parts import Connections
@@ -176,7 +177,8 @@ class BatchAgent(Agent):
 
     def _linearize(self, request: sweep.Linearize) -> sweep.Linearized:
         self._anchor = request.position
-        return self._sweep.linearize()
+        is_base = request.position == NO_ENTRY
+        return self._sweep.linearize(NO_CHANGE if is_base else self._block.change(request.position))
 
     def _answer_each(self, bundle: batch.Bundle) -> batch.Bundle:
         if len(bundle.slots) != len(bundle.messages):

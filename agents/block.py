@@ -1,11 +1,12 @@
 """One block of scenarios in a region: what each one changes, and what was found in it."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from agents.change import NO_CHANGE, Change
+from agents.change import NO_CHANGE, Change, mean_of
 from agents.parts import Connections, Cut
 from agents.results.scenario_limits import Checked, ScenarioLimits, Violations
 from common.arrays import Flags, Floats, Indices, Numbers
@@ -52,7 +53,7 @@ class Block:
         if not (
             len(request.outages) == self.size
             and len(request.tie_positions) == len(request.tie_rows)
-            and _within(request.steps, NO_ENTRY, lists.listing.steps)
+            and _within(request.steps, batch.MEAN_STEP, lists.listing.steps)
             and _within(request.outages, NO_ENTRY, lists.outages)
             and _within(request.tie_positions, 0, self.size)
         ):
@@ -101,7 +102,14 @@ class Block:
 
     def _step(self, position: int) -> Change:
         entry = self._steps[self.known(position)]
+        if entry == batch.MEAN_STEP:
+            return self._mean_step
         return NO_CHANGE if entry == NO_ENTRY else self._lists.step(entry)
+
+    @cached_property
+    def _mean_step(self) -> Change:
+        steps = [self._lists.step(entry) for entry in self._steps if entry >= 0]
+        return mean_of(steps or [NO_CHANGE], self._connections.schedule)
 
     def change(self, position: int) -> Change:
         """A whole scenario."""

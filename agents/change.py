@@ -145,6 +145,21 @@ class Change(NamedTuple):
 NO_CHANGE = Change()
 
 
+def mean_of(steps: Sequence[Change], intact: Schedule) -> Change:
+    """With their mean loads and outputs, and the set points of the middle one."""
+    set_points, count = steps[len(steps) // 2].set_points, len(steps)
+    if all(each.per_bus is None and each.per_generator is None for each in steps):
+        load_factor = sum(each.load_factor for each in steps) / count
+        gen_factor = sum(each.gen_factor for each in steps) / count
+        return Change(load_factor, gen_factor, set_points=set_points)
+    per_bus, outputs = np.zeros((len(intact.load), 3)), np.zeros(len(intact.network.gen_node))
+    for schedule in (each.scheduled(intact) for each in steps):
+        per_bus[:, :PG_MW] += schedule.load / count
+        outputs[intact.online] += outputs_of(schedule) / count
+    per_bus[:, PG_MW] = np.nan
+    return Change(per_bus=per_bus, per_generator=outputs, set_points=set_points)
+
+
 def _with_set_points(schedule: Schedule, given: Floats) -> Floats:
     """All units that hold one bus's voltage follow the one that is given a set point."""
     network, rows = schedule.network, (~np.isnan(given)).nonzero()[0]

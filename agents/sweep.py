@@ -1,12 +1,13 @@
 """A region's side of `common.protocol.sweep`."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from agents.change import Change
 from agents.equations.exchange import CondensedExchange
-from agents.equations.schedule import UNKNOWN, P, Schedule
+from agents.equations.schedule import UNKNOWN, P
 from agents.kernels.equations import Equations
 from agents.kernels.injections import net_injections
 from agents.kernels.sweep import Scenario, Sweep
@@ -31,8 +32,11 @@ class RegionSweep:
         self._room: Floats = np.empty((0, 2, state.network.pattern.nodes, 2))
         self._index: Indices = np.empty(0, np.int32)  # per position: its place in the sweep
 
-    def linearize(self) -> Linearized:
-        """At the state's start. Terms, and a matrix that needs row exchanges, rule a sweep out."""
+    def linearize(self, step: Change) -> Linearized:
+        """At the state's start, which solves this step.
+
+        Terms, and a matrix that needs row exchanges, rule a sweep out.
+        """
         network, problem = self._network, self._state.problem
         (z, self._schedule, _), exchange = self._state.start, problem.exchange
         self._kernel, types = None, self._schedule.equation_types
@@ -44,15 +48,34 @@ class RegionSweep:
         if (matrix := self._factors.factorize(jacobian)) is None:
             return Linearized(False, NO_FLAGS, NO_BLOCKS)
         free, rows = UNKNOWN[:, :P].take(types, axis=0), len(network.boundary_buses)
-        known = z[:, :P].copy(), self._injections(self._schedule), free.astype(float)
+        known = z[:, :P].copy(), self._case, free.astype(float)
         self._kernel = Sweep(self._factors, network.admittance, *known, network.core, rows)
+        self._powers = self._powers_of(step)
+        self._kernel.intact = Scenario(self._kernel, None, None, None, *self._powers)
         return Linearized(True, free[network.contacts], matrix[: exchange.indptr[-1]])
 
-    def _injections(self, schedule: Schedule) -> Floats:
-        network = self._network
+    @cached_property
+    def _case(self) -> Floats:
+        network, schedule = self._network, self._state.intact.schedule
+        powers = np.column_stack([schedule.power, schedule.qg_mvar]) / network.base_mva
+        return np.pad(powers, ((0, network.pattern.nodes - network.core), (0, 0)))
+
+    def _powers_of(self, change: Change) -> tuple[Floats | None, tuple[float, float]]:
+        """The last two arguments of a `Scenario`."""
+        network, has_converters = (
+            self._network,
+            self._network.region.model.generators.dc_export_mw is not None,
+        )
+        if (
+            change.per_bus is None
+            and change.per_generator is None
+            and not (change.loads or has_converters)
+        ):
+            return None, (change.load_factor, change.gen_factor)
+        schedule = change.scheduled(self._state.intact.schedule)
         return net_injections(
             schedule.power, schedule.qg_mvar, network.base_mva, network.pattern.nodes
-        )
+        ), (1, 1)
 
     def start(self, positions: Indices, changes: dict[int, tuple[Change, bool]]) -> Corrections:
         """`changes` has those that differ from the anchor here, and whether their step does."""
@@ -81,21 +104,27 @@ class RegionSweep:
 
     def _scenario(self, change: Change, has_own_step: bool) -> Scenario | None:
         """None if it changes a bus's type or a set point, or too much of the network."""
-        remains, injections, terms, lost, dark = change.remains, None, None, None, None
+        remains, terms, lost, dark = change.remains, None, None, None
         if change.generators or (remains and remains.reference >= 0):
             return None
-        if has_own_step or change.loads:
-            schedule = change.scheduled(self._state.intact.schedule)
-            if schedule.vm is not self._schedule.vm and (schedule.vm != self._schedule.vm).any():
-                return None
-            injections = self._injections(schedule)
+        if has_own_step and not self._has_anchors_set_points(change):
+            return None
         if remains:
             dark = (~remains.live).nonzero()[0].astype(np.int32)
         if any(change.outage):
             terms, lost = self._lost_terms(change)
             if len(terms) > 4 and 2 * len(np.unique(terms)) > MAX_RANK:
                 return None
-        return Scenario(self._running, terms, lost, dark, injections)
+        powers = self._powers_of(change) if has_own_step or change.loads else self._powers
+        return Scenario(self._running, terms, lost, dark, *powers)
+
+    def _has_anchors_set_points(self, change: Change) -> bool:
+        schedule = self._state.intact.schedule
+        if change.set_points is not None:
+            schedule = Change(set_points=change.set_points).scheduled(schedule)
+        return schedule.vm is self._schedule.vm or np.array_equal(
+            schedule.vm, self._schedule.vm, equal_nan=True
+        )
 
     def _lost_terms(self, change: Change) -> tuple[Indices, Complexes]:
         """Those in the rows of the region's own buses, and not of the dark ones."""

@@ -11,15 +11,17 @@ class Scenario:
         lost: Complexes | None,
         dark: Indices | None,
         injections: Floats | None,
+        factors: tuple[float, float],
     ) -> None: ...
 
 class Sweep:
+    intact: Scenario
     def __init__(
         self,
         lu: BlockLU,
         admittance: Complexes,
         anchor: Floats,
-        injections: Floats,
+        case: Floats,
         free: Floats,
         core: int,
         rows: int,

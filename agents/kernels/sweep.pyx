@@ -8,7 +8,7 @@ residual, so they drift along, and no other row looks at them. See `equations` f
 from libc.math cimport INFINITY, cos, sin, sqrt
 
 from agents.kernels.phasors cimport turned
-from common.sparse.block cimport all_of, block, entry, kernel, larger, set_entry, zero
+from common.sparse.block cimport block, entry, kernel, larger, set_entry, zero
 from common.sparse.block_lu cimport BlockLU
 from common.sparse.lanes cimport LANES, backward, forward, interleave, separate
 from common.sparse.low_rank cimport LowRank
@@ -18,20 +18,22 @@ import numpy as np
 
 
 cdef class Scenario:
-    """How one differs from the anchor in a region. Any of the arguments may be None.
+    """One in a region. Any of the arrays may be None.
 
     `terms` has a row (i, k) for each admittance in `lost` that Y_ik lacks. `injections` is (p, q)
-    per node.
+    per node. Without it, the two `factors` scale the case's load and its active generation.
     """
 
     cdef const int[:, ::1] terms
     cdef const double complex[::1] lost
     cdef const int[::1] dark
     cdef const double[:, ::1] injections
+    cdef double load_factor, gen_factor
     cdef readonly LowRank correction
 
-    def __init__(self, Sweep sweep not None, terms, lost, dark, injections):
+    def __init__(self, Sweep sweep not None, terms, lost, dark, injections, factors):
         cdef Py_ssize_t nodes = sweep.nodes, k
+        self.load_factor, self.gen_factor = factors
         self.terms, self.lost, self.dark, self.injections = terms, lost, dark, injections
         if injections is not None:
             sweep.lu.plan.pattern.check_vector(injections)
@@ -74,16 +76,17 @@ cdef class Scenario:
 
 
 cdef class Sweep:
-    """`lu` has the Jacobian at `anchor`, which is (θ, v) per node, as `injections` is (p, q).
+    """`lu` has the Jacobian at `anchor`, which is (θ, v) per node.
 
-    `free` is 1 where θ or v is unknown, which is also where p or q is known, and else 0. The first
+    `case` has pd, qd, pg and qg per node, in p.u. `free` is 1 where θ or v is unknown, which is also where p or q is known, and else 0. The first
     `core` nodes have equations, and the first `rows` kept nodes a condensed residual.
     """
 
     cdef BlockLU lu
     cdef Py_ssize_t nodes, core, rows
     cdef const double complex[::1] admittance
-    cdef const double[:, ::1] anchor, injections, free
+    cdef const double[:, ::1] anchor, case, free
+    cdef public Scenario intact  # the anchor's own
     cdef list scenarios
     cdef double[:, :, :, ::1] stored  # per scenario: its (θ, v), and its L⁻¹ r
     cdef unsigned char[::1] has_moved, has_residual
@@ -94,17 +97,18 @@ cdef class Sweep:
     cdef block* powers
     cdef double* spare
     cdef const double* zeros
-    cdef bint has_anchors_powers
+    cdef bint has_intact_powers
 
     def __init__(
-        self, BlockLU lu not None, admittance, anchor, injections, free, int core, int rows
+        self, BlockLU lu not None, admittance, anchor, case, free, int core, int rows
     ):
         self.lu, self.nodes, self.core, self.rows = lu, lu.plan.pattern.nodes, core, rows
-        self.admittance, self.anchor, self.injections, self.free = admittance, anchor, injections, free
-        for each in (anchor, injections, free):
+        self.admittance, self.anchor, self.case, self.free = admittance, anchor, case, free
+        for each in (anchor, free):
             lu.plan.pattern.check_vector(each)
         if not (
             self.admittance.shape[0] == lu.plan.pattern.entries
+            and case.shape == (self.nodes, 4)
             and 0 < core <= self.nodes
             and 0 <= rows <= self.nodes - lu.plan.pivots
         ):
@@ -118,6 +122,8 @@ cdef class Sweep:
         """Begin each `Scenario` at the anchor. None is the anchor's own. Its state goes to `room`."""
         if room.shape[0] < len(scenarios) or (room.shape[1], room.shape[2], room.shape[3]) != (2, self.nodes, 2):
             raise ValueError("the room does not fit the scenarios")
+        if scenarios and self.intact is None:
+            raise ValueError("the anchor's own scenario is not set")
         self.scenarios, self.stored = scenarios, room
         self.has_moved, self.has_residual = np.zeros((2, len(scenarios)), np.uint8)
 
@@ -140,7 +146,7 @@ cdef class Sweep:
         cdef int lanes = 0
         self.x = <block*> scratch.take(8 * self.nodes * sizeof(block))
         self.y, self.phasors = self.x + 2 * self.nodes, self.x + 4 * self.nodes
-        self.powers, self.has_anchors_powers = self.x + 6 * self.nodes, False
+        self.powers, self.has_intact_powers = self.x + 6 * self.nodes, False
         for k in range(count):
             if not 0 <= scenarios[k] < len(self.scenarios):
                 raise ValueError("there is no such scenario")
@@ -164,13 +170,11 @@ cdef class Sweep:
     ) except *:
         cdef const double* voltages[LANES]
         cdef const double* reduced[LANES]
-        cdef const double* powers[LANES]
         cdef double* new_voltages[LANES]
         cdef double* new_reduced[LANES]
         cdef const double* moves[LANES]
         cdef double* outputs[LANES]
         cdef Py_ssize_t size = 2 * self.nodes, first_kept = 2 * self.lu.plan.pivots, k, s
-        cdef bint has_own_powers = False
         cdef Scenario own
         cdef int lane
         for lane in range(LANES):
@@ -182,13 +186,7 @@ cdef class Sweep:
             new_reduced[lane] = &self.stored[s, 1, 0, 0] if lane < lanes else self.spare
             outputs[lane] = &condensed[k, 0, 0] if lane < lanes else self.spare
             moves[lane] = &steps[k, 0, 0] if steps is not None else self.zeros
-            powers[lane], own = &self.injections[0, 0], self.scenarios[s]
-            if own is not None and own.injections is not None:
-                powers[lane], has_own_powers = &own.injections[0, 0], True
-        if has_own_powers or not self.has_anchors_powers:
-            interleave(powers, size, self.powers)
-        self.has_anchors_powers = not has_own_powers
-
+        self.inject([self.scenarios[scenarios[chosen[min(lane, lanes - 1)]]] for lane in range(LANES)])
         interleave(voltages, size, self.x)
         if steps is not None:
             interleave(reduced, first_kept, self.y)
@@ -218,6 +216,36 @@ cdef class Sweep:
         separate(self.y, first_kept, new_reduced)
         separate(self.y + first_kept, 2 * self.rows, outputs)
 
+    cdef void inject(self, list four) except *:
+        """Their injections into `powers`, unless they are there."""
+        cdef const double* given[LANES]
+        cdef block load_factor, gen_factor
+        cdef Scenario own, intact = self.intact
+        cdef bint are_intact = True, are_given = True
+        cdef Py_ssize_t i
+        cdef int lane
+        for lane in range(LANES):
+            own = four[lane] or intact
+            given[lane] = NULL if own.injections is None else &own.injections[0, 0]
+            set_entry(&load_factor, lane, own.load_factor)
+            set_entry(&gen_factor, lane, own.gen_factor)
+            are_given &= given[lane] != NULL
+            are_intact &= (
+                given[lane] == (NULL if intact.injections is None else &intact.injections[0, 0])
+                and own.load_factor == intact.load_factor
+                and own.gen_factor == intact.gen_factor
+            )
+        if are_intact and self.has_intact_powers:
+            return
+        self.has_intact_powers = are_intact
+        if are_given:
+            interleave(given, 2 * self.nodes, self.powers)
+            return
+        scale(self, &load_factor, &gen_factor)
+        for lane in range(LANES):
+            for i in range(2 * self.nodes if given[lane] else 0):
+                set_entry(self.powers + i, lane, given[lane][i])
+
     cdef void take_out(self, Scenario own, int lane) noexcept:
         """Of one lane's residual: the lost terms, and the dark nodes' rows."""
         cdef const int* position = self.lu.plan.position
@@ -232,6 +260,16 @@ cdef class Sweep:
             r[8 * position[i] + 4] -= term.imag * self.free[i, 1]
         for t in range(0 if own.dark is None else own.dark.shape[0]):
             r[8 * position[own.dark[t]]] = r[8 * position[own.dark[t]] + 4] = 0
+
+
+cdef kernel scale(Sweep sweep, const block* load_factor, const block* gen_factor) noexcept:
+    cdef const double* case = &sweep.case[0, 0]
+    cdef block* powers = sweep.powers
+    cdef block load = load_factor[0], generation = gen_factor[0]
+    cdef Py_ssize_t i
+    for i in range(sweep.core):
+        powers[2 * i] = case[4 * i + 2] * generation - case[4 * i] * load
+        powers[2 * i + 1] = case[4 * i + 3] - case[4 * i + 1] * load
 
 
 cdef kernel move(Sweep sweep, bint has_step) noexcept:

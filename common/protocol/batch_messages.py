@@ -98,13 +98,17 @@ class Outline(NamedTuple):
     base_mw: Pairs  #: the sums of the regions' `Listing.base_mw`
 
 
+#: In `Pose.steps`: the mean of the other positions' steps, which is an anchor near to them all.
+MEAN_STEP = -2
+
+
 @message(48)
 class Pose(NamedTuple):
     """Opens a block, and returns to the base case's solution. An `Update` then names a position."""
 
     steps: Numbers  #: per position, as is the next: an entry of the region's list, or `NO_ENTRY`
     outages: Numbers
-    tie_positions: Numbers  #: per tie that a scenario opens, whichever region's it is
+    tie_positions: Numbers  #: per tie of the region that a scenario opens
     tie_rows: Numbers
 
 

@@ -75,7 +75,7 @@ class Scenarios:
         self.listings = listings = team.ask_all(survey, batch.Listing)
         check_listings(listings, team)
         self.survey, self.options = survey, session.options
-        self.names = Catalogue(listings, team.names, survey)
+        self.names = Catalogue(listings, session.boundary, survey)
         if not any(listing.sets_exports for listing in listings):
             session.require_exports()
         self.buses = sum(listing.buses for listing in listings)
@@ -165,15 +165,17 @@ class Scenarios:
         self._solve_each(outages)
 
     def _solve_steps(self, steps: list[int]) -> None:
-        """Anchor at the middle one and sweep the others, for as long as that pays."""
+        """Sweep from their mean, and then from the middle one of the rest while that pays."""
+        mean = len(steps)
         while self._sweeps and len(steps) > _WORTH_AN_ANCHOR:
-            anchor, before = steps.pop(len(steps) // 2), len(steps)
+            anchor, before = mean or steps.pop(len(steps) // 2), len(steps)
+            is_first, mean = bool(mean), 0
             if not self._solve_chain(self._session, [anchor]):
                 continue
             self._team.ask_all(Keep(), Kept)
             if self._sweeps.anchor(anchor):
                 steps = self._sweep(steps)
-            if before - len(steps) < _WORTH_AN_ANCHOR:
+            if before - len(steps) < _WORTH_AN_ANCHOR and not is_first:
                 break
         # Controls act anew in each step, from a start at which they have not.
         length = 1 if self.options.controls else _CHAIN

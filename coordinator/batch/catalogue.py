@@ -10,14 +10,16 @@ import numpy as np
 from common.arrays import Numbers
 from common.errors import InputError
 from common.files.names import name_key
-from common.protocol.batch_messages import Listing, Pose, Survey, scenario_names
+from common.protocol.batch_messages import MEAN_STEP, Listing, Pose, Survey, scenario_names
+from common.protocol.boundary import Boundary
 from common.protocol.messages import NO_ENTRY
 
 
 class Catalogue(Sequence[str]):
     """The names of the scenarios: steps, outages, or each outage in each step."""
 
-    def __init__(self, listings: Sequence[Listing], regions: Sequence[str], survey: Survey) -> None:
+    def __init__(self, listings: Sequence[Listing], boundary: Boundary, survey: Survey) -> None:
+        self._boundary, regions = boundary, boundary.names
         self._has_steps = np.array([listing.steps > 0 for listing in listings])
         self._outages = _Outages(listings)
         #: Each is None in a batch that has none of that kind.
@@ -44,6 +46,7 @@ class Catalogue(Sequence[str]):
         """Each region's request, and the positions of the steps that it poses by themselves.
 
         Those follow all others, where outages are crossed with steps. Each is the key to its own.
+        The steps of a profile are followed by their mean.
         """
         step, outage = np.divmod(np.array(scenarios), self._per_step)
         entries = np.full((len(self._has_steps), len(step)), NO_ENTRY)
@@ -57,8 +60,17 @@ class Catalogue(Sequence[str]):
             alone = dict(enumerate(starmap(range, pairwise([*firsts, len(step)])), len(step)))
             step = np.append(step, own)
             entries = np.pad(entries, ((0, 0), (0, len(own))), constant_values=NO_ENTRY)
+        elif self.steps is not None:
+            step, entries = (
+                np.append(step, MEAN_STEP),
+                np.pad(entries, ((0, 0), (0, 1)), mode="edge"),
+            )
         steps = np.where(self._has_steps[:, None], step, NO_ENTRY)
-        return [Pose(*each, *ties.T) for each in zip(steps, entries, strict=True)], alone
+        told = np.zeros((len(steps), len(ties)), dtype=bool)  # a tie concerns its two ends alone
+        at, tie = (ties[:, 1:] == self._boundary.row).nonzero()
+        told[self._boundary.region[tie].T, at] = True
+        parts = zip(steps, entries, told, strict=True)
+        return [Pose(own, entry, *ties[opened].T) for own, entry, opened in parts], alone
 
 
 class _Outages:

@@ -1,7 +1,7 @@
 """A region's violations as the rows of its CSV file."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 from agents.equations.network import Network
 from agents.model import Branches, Buses
@@ -30,6 +30,7 @@ class ViolationRows:
         self._is_short, self._all_ties = version < 2, all_ties
         self.header = f"{_FIRST}{_LATER * (not self._is_short)}\n".encode()
         self._cells = cache(self._cells_of)
+        self._ending = lru_cache(1024)(self._ending_of)
 
     def text(self, names: Sequence[str], found: Violations) -> str:
         """`names` are those of the scenarios."""
@@ -39,14 +40,16 @@ class ViolationRows:
         for scenario, element, value, base, is_worse in zip(
             *(each.tolist() for each in found), strict=True
         ):
-            scale, lower, low, high = self._cells(element)
+            rate_mva, lower, low, high = self._cells(element)
             opening, closing = low if value < lower else high
-            digits = ".5f" if scale else ".7f"
-            later = "" if self._is_short else f",{base * (scale or 1):{digits}},{is_worse:d}"
-            rows.append(
-                f"{names[scenario]}{opening}{value * (scale or 1):{digits}}{closing}{later}\n"
-            )
+            shown = f"{value * rate_mva:.5f}" if rate_mva else f"{value:.7f}"
+            ending = self._ending(rate_mva, base, is_worse)
+            rows.append(f"{names[scenario]}{opening}{shown}{closing}{ending}")
         return "".join(rows)
+
+    def _ending_of(self, rate_mva: float, base: float, is_worse: bool) -> str:
+        shown = f"{base * rate_mva:.5f}" if rate_mva else f"{base:.7f}"
+        return "\n" if self._is_short else f",{shown},{is_worse:d}\n"
 
     def _cells_of(self, element: int) -> tuple[float, float, tuple[str, str], tuple[str, str]]:
         """A line's rating or 0, a bus's lower limit, and the cells around each kind of value."""

@@ -9,7 +9,7 @@ import numpy as np
 from agents.results.limits import LIMIT_MARGIN
 from common.files.named_arrays import damage_reported
 from common.protocol.batch_messages import CONVERGED, DIVERGED, IMPLAUSIBLE, ISLANDED
-from common.wording import counted, fixed, power
+from common.wording import counted, fixed
 from launch.batch.console import scenario_in_words
 from launch.batch.findings import OVERLOAD, Finding
 from launch.batch.folder import SCENARIOS_FILE, read_manifest
@@ -185,7 +185,7 @@ def _losses(summary: dict[str, Any]) -> Iterator[Section]:
         [
             _scenario(summary, row["scenario"]),
             _finding(row),
-            *(power(row[key]) for key in ("lost_load_mw", "lost_generation_mw")),
+            *(fixed(row[key]) for key in ("lost_load_mw", "lost_generation_mw")),
             f"{row['lost_buses']:,}",
         ]
         for row in summary["worst"]["lost_load_mw"][:_RANKED]

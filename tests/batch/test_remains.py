@@ -228,7 +228,10 @@ def test_a_violation_that_grows_or_moves_is_worse_and_the_rating_is_the_chosen_o
     counts = [(found[each]["overloads"], found[each]["worse_violations"]) for each in ("13", "40")]
     assert counts == [("1", "0"), ("1", "1")]
     moved = [row for row in table(tmp_path / "a/violations/area-1.csv") if row["scenario"] == "10"]
-    assert [(row["branch"], row["worse"]) for row in moved if row["branch"]] == [("40", "1"), ("41", "1")]
+    assert [(row["branch"], row["worse"]) for row in moved if row["branch"]] == [
+        ("40", "1"),
+        ("41", "1"),
+    ]
     out = batch(path, tmp_path / "b", "--outages", "all", "--rating", "b")
     worst = {
         each["element"]: (each["scenario"], each["limit"]) for each in summary(out)["worst_by_line"]

@@ -1,5 +1,6 @@
 """What a scenario file refers to, and which of this process's regions have it."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.lookup import Match, RegionLookup, described
-from agents.model.lookup import BUS, TIE, Key
+from agents.model.lookup import BRANCH, BUS, GENERATOR, TIE, Key
 from agents.region import Region
 from common.arrays import Numbers
 from common.errors import InputError
@@ -39,6 +40,7 @@ class Lookup:
     def __init__(self, regions: Sequence[Region], *, shared: bool) -> None:
         self._regions, self.is_shared = regions, shared
         self.of_region = cache(lambda index: RegionLookup(regions[index]))
+        self._numbered = cache(self._regions_by_number)
         self._by_name = {name_key(region.name): index for index, region in enumerate(regions)}
         #: Per mention: its position in `mentions`, and what was found.
         self._found: dict[tuple[str, tuple[str, ...], Key], tuple[int, list[Found]]] = {}
@@ -55,6 +57,8 @@ class Lookup:
 
     def _look_up(self, place: str, region: str, kinds: tuple[str, ...], key: Key) -> list[Found]:
         candidates: Sequence[int] = range(len(self._regions))
+        if len(kinds) == 1 and type(key) is int and kinds[0] in (BUS, BRANCH, GENERATOR):
+            candidates = self._numbered(kinds[0]).get(key, ())
         if region:
             candidates = [self._by_name[own]] if (own := name_key(region)) in self._by_name else []
         named = bool(region) or not self.is_shared
@@ -88,12 +92,22 @@ class Lookup:
             )
         return found
 
+    def _regions_by_number(self, kind: str) -> dict[int, list[int]]:
+        """Which may have each. It spares a long file from asking all regions for every row."""
+        found = defaultdict(list)
+        for index, region in enumerate(self._regions):
+            branches = np.union1d(region.branch_rows, region.ties.row)
+            numbers = {BUS: region.model.buses.number, BRANCH: branches}
+            for number in numbers.get(kind, region.generator_rows).tolist():
+                found[number].append(index)
+        return found
+
     def _number(self, found: Found) -> int:
         region, (kind, row) = self._regions[found.region], found.rows[0]
         numbers = {
             BUS: region.model.buses.number,
             TIE: region.ties.row,
-            "branch": region.branch_rows,
+            BRANCH: region.branch_rows,
         }
         return (
             int(numbers.get(kind, region.generator_rows)[row])

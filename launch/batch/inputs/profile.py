@@ -289,18 +289,25 @@ class Profile:
 
     def _read_step(self, step: int) -> _Step:
         records = self._spool.step(step)
-        records = records[records["slot"].argsort()]
-        own, of_scopes = np.split(records, records["slot"].searchsorted([len(self._base)]))
-        given = np.full((len(self._totals_mw), len(_OF_SCOPE)), np.nan)
-        given.ravel()[of_scopes["slot"] - len(self._base)] = of_scopes["value"]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            factors = np.where(
-                np.isnan(given[:, 2:4]), given[:, :2], given[:, 2:4] / self._totals_mw
-            )
-        scopes, regions = np.column_stack([factors, given[:, 4]]), slice(1, 1 + len(self._regions))
-        general = np.where(np.isnan(scopes[0]), (1, 1, np.nan), scopes[0])
-        scopes[regions] = np.where(np.isnan(scopes[regions]), general, scopes[regions])
-        return _Step(own["slot"].astype(np.int64), own["value"].copy(), scopes.tolist())
+        slots, values = records["slot"].astype(np.int64), records["value"]
+        given, of_scope = (
+            np.full((len(self._totals_mw), len(_OF_SCOPE)), np.nan),
+            slots >= len(self._base),
+        )
+        given.ravel()[slots[of_scope] - len(self._base)] = values[of_scope]
+        own = (~of_scope).nonzero()[0]
+        own, factors = own[slots[own].argsort()], given[:, :2]
+        if self._in_mw:
+            in_mw = ~np.isnan(given[:, 2:4])
+            factors[in_mw] = given[:, 2:4][in_mw] / self._totals_mw[in_mw]
+        scopes = given.take((0, 1, 4), axis=1)
+        regions = scopes[1 : 1 + len(self._regions)]
+        np.copyto(
+            regions,
+            np.where(np.isnan(scopes[0]), (1, 1, np.nan), scopes[0]),
+            where=np.isnan(regions),
+        )
+        return _Step(slots[own], values[own], scopes.tolist())
 
     def _change(self, index: int, entry: int) -> Change:
         """A bus's or a unit's value goes before its area's, then its region's, then the grid's."""
