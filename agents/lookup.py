@@ -154,6 +154,12 @@ class RegionLookup:
         ids = [self._branches(each).source_id[each.row] for each in found]
         return [[found[at]] for at in _with_id(ids, key.circuit)]
 
+    def joins(self, rows: Iterable[Match], key: Between) -> bool:
+        """False if a branch's ends contradict the key. A name that is not known here does not."""
+        ends = {bus for match in rows for bus in self._ends(match)}
+        meant = ([each] if isinstance(each, int) else self._numbers(each) for each in key.buses)
+        return all(not buses or ends.intersection(buses) for buses in meant)
+
     def _ends(self, match: Match) -> list[int]:
         rows = self._region.half_line_rows
         if match.kind == TIE and rows is not None and rows[match.row] >= 0:

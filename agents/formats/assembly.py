@@ -107,15 +107,21 @@ class Assembly:
             **properties,
         )
 
-    def add_loads(self, source_id: Any, bus: Any, parts: Any, **columns: Any) -> None:
-        """`parts` are MVA at 1 p.u.: constant power, constant current and constant admittance."""
+    def add_loads(
+        self, source_id: Any, bus: Any, parts: Any, *, keeps_idle: bool = True, **columns: Any
+    ) -> None:
+        """`parts` are MVA at 1 p.u.: constant power, constant current and constant admittance.
+
+        One that draws nothing is kept for the sake of outage lists, which may name it.
+        """
+        is_idle = ~np.any(parts, axis=0) & keeps_idle
         for position, power in enumerate(parts):
             fractions = np.zeros((2, 2))
             fractions[:, position - 1] = position > 0
             self.add(
                 Loads,
                 source_id,
-                only=power != 0,
+                only=(power != 0) | (is_idle & (position == 0)),
                 bus=bus,
                 p_mw=np.real(power),
                 q_mvar=np.imag(power),

@@ -113,7 +113,7 @@ class Buses(Elements):
 
 @dataclass(frozen=True)
 class Loads(Elements):
-    """What each draws at 1 p.u."""
+    """What each draws at 1 p.u. One that is out of service draws nothing, and so does a shunt."""
 
     bus: Numbers
     p_mw: Floats
@@ -121,8 +121,9 @@ class Loads(Elements):
     #: (loads, 2, 2): of P and of Q, the fractions that are constant current and constant
     #: admittance. The rest is constant power.
     voltage_parts: Floats | None = None
+    name: Texts | None = None
 
-    UNUSED: ClassVar[dict[str, Any]] = {"voltage_parts": np.zeros((2, 2))}
+    UNUSED: ClassVar[dict[str, Any]] = {"voltage_parts": np.zeros((2, 2)), "name": _NO_TEXT}
 
     def drawn_mva(self, vm: Floats) -> Complexes:
         """At a voltage for each."""
@@ -139,6 +140,9 @@ class Shunts(Elements):
     bus: Numbers
     g_mw: Floats
     b_mvar: Floats
+    name: Texts | None = None
+
+    UNUSED: ClassVar[dict[str, Any]] = {"name": _NO_TEXT}
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,7 @@ class TakenOut(NamedTuple):
     key: Key
     region: str = ""
     is_open: bool = False  #: the scenario's name may be shared in a trial
+    ends: Between | None = None  #: where its row says that a branch lies
 
 
 def _key(text: Any) -> str:

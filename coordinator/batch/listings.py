@@ -9,6 +9,7 @@ import numpy as np
 
 from common.errors import InputError
 from common.protocol.batch_messages import HAS_PART, HAS_THING, Listing, Outline, ambiguity
+from common.wording import listed
 from coordinator.team import Team
 
 #: A region cannot have the coordinator make up more names than this.
@@ -71,8 +72,8 @@ def _check_mentions(listings: Sequence[Listing], regions: Sequence[str]) -> None
             f"{place}: the regions {owners[0]} and {owners[1]} both have a {wording}. Say which "
             "is meant, in a column named region, or give each region a file of its own."
         )
-    listed = ", ".join(regions[:10]) + (", ..." if len(regions) > 10 else "")
-    raise InputError(f"{place}: the grid has no {wording}. Correct that; the regions are {listed}.")
+    hint = f"; the regions are {listed(regions, 10)}" * ("region" in wording)
+    raise InputError(f"{place}: the grid has no {wording}. Correct that{hint}.")
 
 
 def outline(listings: Sequence[Listing]) -> Outline:

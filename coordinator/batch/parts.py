@@ -59,8 +59,8 @@ class Parts:
     def pose(self, requests: Sequence[batch.Pose]) -> dict[int, bool]:
         """Open a block, and tell the regions what is left.
 
-        Gives the positions that cut something off, and whether each can be solved. One cannot if it
-        leaves nothing, or only one end of a DC link.
+        Gives the positions that part some bus from every reference bus, and whether each can be
+        solved. One cannot if it leaves nothing, or only one end of a DC link.
         """
         self._team.send(requests)
         cuts: dict[int, dict[int, Pieces]] = defaultdict(dict)
@@ -91,7 +91,7 @@ class Parts:
             is_left = (
                 grid.fed.any() or grid.new_region >= 0 or any(e.inner_anchored for e in own[at])
             )
-            if any(buses):
+            if any(buses) or grid.new_region >= 0:
                 solvable[at] = bool(is_left) and abs(math.fsum(exports_mw)) <= _ROUNDING_MW
         return solvable
 

@@ -95,11 +95,14 @@ def rows_of(
     totals: Sequence[ScenarioTotals],
     regions: Sequence[str],
 ) -> list[Row]:
-    """From the scenarios' steps and outages, and what the regions know of them."""
+    """From the scenarios' steps and outages, and what the regions know of them.
+
+    Where these regions are all dark, a row has no figures.
+    """
     of = ScenarioTotals._make(np.array(column).T for column in zip(*totals, strict=True))
     lows = np.where(of.vm_max > 0, of.vm_min, np.inf)
     places = lows.argmin(axis=1), of.vm_max.argmax(axis=1), of.max_loading.argmax(axis=1)
-    named = np.array(regions, dtype=object)
+    named, solved = np.array(regions, dtype=object), solved & of.vm_max.any(axis=1)
 
     def sums(column: Floats) -> list[float]:
         return list(map(math.fsum, column.tolist()))
@@ -113,7 +116,7 @@ def rows_of(
         scenario_names(*names),
         [STATUSES[each] for each in statuses.tolist()],
         iterations.tolist(),
-        if_solved(np.minimum(lows.min(axis=1), of.vm_max.max(axis=1))),
+        if_solved(lows.min(axis=1)),
         if_solved(of.vm_max.max(axis=1)),
         if_solved(loading),
         of.voltage_violations.sum(axis=1).tolist(),

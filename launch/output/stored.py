@@ -35,7 +35,8 @@ class StoredRun:
 
 def batch_folder(path: Path) -> Path | None:
     """The folder of a batch, if the path is that or a file in it."""
-    folder = path.parent if path.suffix in (".json", ".csv") else path
+    is_file = path.suffix in (".json", ".csv") and not os.path.isdir(path)  # noqa: PTH112
+    folder = path.parent if is_file else path
     return folder if os.path.exists(folder / BATCH_FILE) else None  # noqa: PTH110 never raises
 
 

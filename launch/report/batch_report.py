@@ -107,7 +107,7 @@ def _headlines(summary: dict[str, Any]) -> list[Tile]:
     return [
         Tile("Converged", f"{counts[CONVERGED]:,}", f"of {summary['scenarios']:,}"),
         tile("Diverged", counts[DIVERGED], "no solution found"),
-        tile("Islanded", counts[ISLANDED], "cut off some buses"),
+        tile("Islanded", counts[ISLANDED], "cut off buses, or the reference"),
         tile("With violations", summary["with_violations"], "of voltage or rating"),
         tile(
             "Worse than the base",

@@ -78,47 +78,45 @@ def within_limits(case):
     return solved
 
 
-def solved_remainders(cases, solve=pypower.newton):
-    """Per case: itself, what is left of it, its new reference's row, and the solution."""
-    found = []
-    for case in cases:
-        left, new = what_is_left(case)
-        is_left = (left.bus[:, Bus.TYPE] != BusType.ISOLATED).any()
-        found.append((case, left, new, solve(left) if is_left else None))
-    return found
+def solved_remainder(case, solve=pypower.newton):
+    """The case, what is left of it, its new reference's row, and the solution."""
+    left, new = what_is_left(case)
+    is_left = (left.bus[:, Bus.TYPE] != BusType.ISOLATED).any()
+    return case, left, new, solve(left) if is_left else None
 
 
-def assert_matches(folder, cases, solve=pypower.newton, voltages=None, expected=None):
+def assert_matches(folder, cases, solve=pypower.newton, voltages=None):
     """The batch has each case's status, voltages and figures. Returns PYPOWER's solutions."""
     if voltages is None:
         voltages = running.voltages(folder, cases[0])
-    expected = expected or solved_remainders(cases, solve)
-    for row, ours, (case, left, new, solved) in zip(
-        running.rows(folder), voltages, expected, strict=True
-    ):
-        live = left.bus[:, Bus.TYPE] != BusType.ISOLATED
-        dark = ~live & (case.bus[:, Bus.TYPE] != BusType.ISOLATED)
-        if "lost_buses" in row:
-            assert int(row["lost_buses"]) >= dark.sum(), row
-        if solved is None or (row["status"] == "islanded" and "lost_buses" not in row):
-            assert row["status"] == ("diverged" if live.any() and not solved else "islanded"), row
-            assert np.isnan(ours).all()
-            assert row["vm_min"] == row["vm_max"] == row["max_loading"] == ""
-            continue
-        assert row["status"] == ("islanded" if int(row.get("lost_buses", 0)) else "converged"), row
-        theirs = pypower.voltages(solved["bus"])
-        if (
-            new is not None
-        ):  # its angle is the base case's, and the old reference's part keeps its own
-            moved = connected_to(left, new)
-            theirs[moved] *= np.exp(1j * np.angle(ours[new] / theirs[new]))
-        assert np.abs(ours - theirs)[live].max() < 1e-6, row
-        assert np.isnan(ours[~live]).all()
-        vm, loss_mw = np.abs(theirs[live]), solved["branch"][:, [_PF, _PT]].sum()
-        figures = [float(row[key]) for key in ("vm_min", "vm_max", "max_loading", "loss_mw")]
-        wanted = vm.min(), vm.max(), loadings(solved).max(), loss_mw / 1e3
-        np.testing.assert_allclose(np.divide(figures, (1, 1, 1, 1e3)), wanted, rtol=0, atol=1e-6)
+    expected = [solved_remainder(case, solve) for case in cases]
+    for row, ours, each in zip(running.rows(folder), voltages, expected, strict=True):
+        assert_row_matches(row, ours, *each)
     return [solved for *_, solved in expected]
+
+
+def assert_row_matches(row, ours, case, left, new, solved):
+    live = left.bus[:, Bus.TYPE] != BusType.ISOLATED
+    dark = ~live & (case.bus[:, Bus.TYPE] != BusType.ISOLATED)
+    if "lost_buses" in row:
+        assert int(row["lost_buses"]) >= dark.sum(), row
+    if solved is None or (row["status"] == "islanded" and "lost_buses" not in row):
+        assert row["status"] == ("diverged" if live.any() and not solved else "islanded"), row
+        assert np.isnan(ours).all()
+        assert row["vm_min"] == row["vm_max"] == row["max_loading"] == ""
+        return
+    is_cut = int(row.get("lost_buses", 0)) or new is not None
+    assert row["status"] == ("islanded" if is_cut else "converged"), row
+    theirs = pypower.voltages(solved["bus"])
+    if new is not None:  # its angle is the base case's, and the old one's part keeps its own
+        moved = connected_to(left, new)
+        theirs[moved] *= np.exp(1j * np.angle(ours[new] / theirs[new]))
+    assert np.abs(ours - theirs)[live].max() < 1e-6, row
+    assert np.isnan(ours[~live]).all()
+    vm, loss_mw = np.abs(theirs[live]), solved["branch"][:, [_PF, _PT]].sum()
+    figures = [float(row[key]) for key in ("vm_min", "vm_max", "max_loading", "loss_mw")]
+    wanted = vm.min(), vm.max(), loadings(solved).max(), loss_mw / 1e3
+    np.testing.assert_allclose(np.divide(figures, (1, 1, 1, 1e3)), wanted, rtol=0, atol=1e-6)
 
 
 def connected_to(case, row):

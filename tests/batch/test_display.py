@@ -41,7 +41,7 @@ def sections(page):
 
 def test_the_report_ranks_the_worst_scenarios(tmp_path):
     pytest.importorskip("matplotlib")
-    out = batch("case30", tmp_path / "out", "--outages", "all")
+    out = batch("case30", tmp_path / "folder.csv", "--outages", "all")
     found = sections(report(out, tmp_path))
     for title, ranking in (("Highest loading", "max_loading"), ("Lowest voltage", "vm_min")):
         listed = [text(row[0]) for row in found[title].find(".//tbody")]

@@ -131,6 +131,7 @@ def test_a_contingency_file(tmp_path):
             "line 2: the grid has no branch from bus 42 to bus 49 with circuit 3",
         ),
         ("t.csv", "scenario,from,to\na,42,", "line 2: a branch needs both"),
+        ("t.csv", "scenario,from,to,branch\na,1,2,2", r"branch 2 \(1-3\) does not run from bus 1"),
         ("t.csv", "scenario,load\na,999", "line 2: the grid has no load 999"),
         (
             "t.con",
@@ -140,7 +141,7 @@ def test_a_contingency_file(tmp_path):
         ("t.con", "SINGLE BRANCH IN SUBSYSTEM 'x'\nEND", "line 1: .* --outages all"),
         ("t.con", "CONTINGENCY a\nOPEN BUS 1", "line 1: the file ends within"),
         ("t.con", "CONTINGENCY a\nEND", "line 1: contingency 'a' takes nothing out"),
-        ("t.con", "CONTINGENCY a\nOPEN BUS 1\nEND\n" * 2, "line 4: .* a label of its own"),
+        ("t.con", "CONTINGENCY a\nOPEN BUS 1\nEND\n" * 2, "line 4: line 1 has this label too"),
         (
             "t.m",
             "define_constants;\nchgtab = [\n1 0 CT_TBUS 1 PD CT_REP 0];",
@@ -240,6 +241,25 @@ def test_other_ways_to_say_the_same(tmp_path, text, words, load, name):
 def test_a_bad_profile_names_its_place(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         batch("case30", tmp_path / "out", "--profile", written(tmp_path / "t.csv", text))
+
+
+@pytest.mark.parametrize("regions", ["area", 2])
+@pytest.mark.parametrize(
+    ("header", "overruled"),
+    [
+        ("total MW,area 2 MW", ["total MW"]),
+        ("area 1 MW,bus 8 MW,area 2 MW", ["area 1 MW"]),
+        ("total pg_mw,generator 2 MW", ["total pg_mw"]),
+        ("total MW,generator 2 MW", []),
+        ("area 2 MW,area 1 MW", []),
+    ],
+)
+def test_a_sum_that_other_values_overrule_is_named(tmp_path, regions, header, overruled):
+    text = f"time,{header}\nh{',60' * (header.count(',') + 1)}"
+    path = written(tmp_path / "t.csv", text)
+    out = batch("case30", tmp_path / "out", "--regions", regions, "--profile", path)
+    warnings = [each for each in summary(out)["warnings"] if "go before" in each]
+    assert [each.split("column ")[1].split(":")[0] for each in warnings] == overruled
 
 
 def test_workbooks_serve_wherever_tables_do(tmp_path):

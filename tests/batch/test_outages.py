@@ -7,11 +7,12 @@ from agents.formats.matpower.case import Branch, Bus
 from launch.grids import merged_rows
 from tests.batch.reference import (
     assert_matches,
+    assert_row_matches,
     case_named,
     changed,
     loadings,
     single_outages,
-    solved_remainders,
+    solved_remainder,
     within_limits,
 )
 from tests.batch.running import (
@@ -21,37 +22,36 @@ from tests.batch.running import (
     study_voltages,
     summary,
     table,
+    voltages,
     written,
 )
 from tests.grids.reference import command, merge_regions, regions_of
 
 
 @pytest.mark.parametrize(
-    ("name", "islands"),
-    [
-        ("case118", 9),
-        pytest.param("case_ACTIVSg500", 254, marks=pytest.mark.slow),
-        pytest.param("case_ACTIVSg2000", 450, marks=pytest.mark.slow),
-    ],
+    "name",
+    ["case118", *(pytest.param(f"case_ACTIVSg{n}", marks=pytest.mark.slow) for n in (500, 2000))],
 )
-def test_every_single_outage_matches_a_solve_of_what_is_left(tmp_path, name, islands):
+def test_every_single_outage_matches_a_solve_of_what_is_left(tmp_path, name):
     case = case_named(name)
-    numbers, cases = single_outages(case)
-    expected = solved_remainders(cases)
+    numbers = np.flatnonzero(case.branch[:, Branch.STATUS]) + 1
     # By chance, many an island spans regions.
     owners = np.random.default_rng(0).integers(3, size=len(case.bus))
     lines = (f"{bus:.0f},r{owner}\n" for bus, owner in zip(case.bus[:, 0], owners, strict=True))
     scattered = written(tmp_path / "regions.csv", "bus,region\n" + "".join(lines))
-    for number, regions in enumerate((1, 5, scattered)):
+    found = []
+    for at, regions in enumerate((1, 5, scattered)):
         out = batch(
-            name, tmp_path / str(number), "--regions", regions, "--outages", "all", "--voltages"
+            name, tmp_path / str(at), "--regions", regions, "--outages", "all", "--voltages"
         )
         assert [row["scenario"] for row in rows(out)] == list(map(str, numbers))
-        assert_matches(out, cases, expected=expected)
-        assert summary(out)["counts"]["islanded"] == islands
-        for row, (_, left, *_) in zip(rows(out), expected, strict=True):
-            dark = left.bus[left.bus[:, Bus.TYPE] == 4]
-            units = case.gen[np.isin(case.gen[:, 0], dark[:, 0]) & (case.gen[:, 7] > 0)]
+        found.append(zip(rows(out), voltages(out, case), strict=True))
+    for number, *of_splits in zip(numbers, *found, strict=True):
+        expected = _, left, *_ = solved_remainder(changed(case, [number]))
+        dark = left.bus[left.bus[:, Bus.TYPE] == 4]
+        units = case.gen[np.isin(case.gen[:, 0], dark[:, 0]) & (case.gen[:, 7] > 0)]
+        for row, ours in of_splits:
+            assert_row_matches(row, ours, *expected)
             lost = [float(row[f"lost_{key}"]) for key in ("buses", "load_mw", "generation_mw")]
             assert lost == pytest.approx([len(dark), dark[:, 2].sum(), units[:, 1].sum()])
 
@@ -102,7 +102,7 @@ def test_named_scenarios_of_branches_ties_and_generators(tmp_path):
     outages = [([1], []), ([11], []), ([8, 9], []), ([41], [3]), ([29], [3]), ([], [1]), ([1], [])]
     assert_matches(out, [changed(case_named("case30"), *each) for each in outages])
     found = rows(out)
-    assert (found[5]["scenario"], found[5]["status"]) == ("reference unit", "converged")
+    assert (found[5]["scenario"], found[5]["status"]) == ("reference unit", "islanded")
     assert list(found[0].values())[1:] == list(found[6].values())[1:]
 
 

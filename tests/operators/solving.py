@@ -2,6 +2,7 @@
 
 import csv
 
+import h5py
 import numpy as np
 from pypower.api import ppoption, runpf
 from scipy.optimize import fsolve
@@ -84,3 +85,17 @@ class Circuit:
         x = fsolve(residual, np.tile([1.0, 0.0], len(start) - 1), xtol=1e-13, full_output=True)[0]
         assert abs(residual(x)).max() < 1e-7
         return dict(zip(self.start, voltages(x), strict=True))
+
+
+def voltages_in(folder, scenario):
+    found = {}
+    for path in folder.rglob("*.h5"):
+        with h5py.File(path) as file:
+            found.update(
+                zip(
+                    file["bus"][:].tolist(),
+                    phasors(file["vm"][scenario], file["va_deg"][scenario]),
+                    strict=True,
+                )
+            )
+    return found

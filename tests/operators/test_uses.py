@@ -13,8 +13,15 @@ from agents.storage.region_file import read_region
 from agents.storage.result_file import read_result
 from tests.mpi.launcher import mpirun
 from tests.operators.raw_files import RICH
-from tests.operators.solving import by_id, command, error, pypower, rows_of, voltages_of
-from tests.solver.grids import phasors
+from tests.operators.solving import (
+    by_id,
+    command,
+    error,
+    pypower,
+    rows_of,
+    voltages_in,
+    voltages_of,
+)
 
 #: Without what MATPOWER does not read: remote regulation, and loads that depend on the voltage.
 PLAIN = RICH.replace("1.01,4,0", "1.01,0,0").replace("60,10,20,5,10,-4", "60,10")
@@ -98,20 +105,6 @@ def test_a_written_case_has_the_same_solution_and_says_what_it_lacks(
         np.testing.assert_allclose(case.branch[:, 13:17], solved["branch"][:, 13:17], atol=1e-5)
 
 
-def voltages_in(folder, scenario):
-    found = {}
-    for path in folder.rglob("*.h5"):
-        with h5py.File(path) as file:
-            found.update(
-                zip(
-                    file["bus"][:].tolist(),
-                    phasors(file["vm"][scenario], file["va_deg"][scenario]),
-                    strict=True,
-                )
-            )
-    return found
-
-
 def test_outages_and_profiles_go_by_name(written, tmp_path):
     path = written(RICH)
     outages = written("scenario,branch,generator\na,north-evry,\nb,2-3-1,3-W\n", "outages.csv")
@@ -145,6 +138,13 @@ def test_outages_and_profiles_go_by_name(written, tmp_path):
         )
     found = rows_of(next((tmp_path / "outages").rglob("area-1*.csv")))
     assert "6 (=MID, 220 kV)" in {row["element"] for row in found}
+
+
+def test_a_list_may_name_a_load_that_is_off(written, tmp_path):
+    path = written(RICH.replace("5,'1',1,1,1,80", "5,'1',0,1,1,80"))
+    outages = written("scenario,load\na,5-1\n", "outages.csv")
+    assert not command("batch", path, "--outages", outages, "--voltages", "--out", tmp_path / "o")
+    assert error(voltages_in(tmp_path / "o", 0), by_id(tieflow.solve(path), "bus")) < 1e-7
 
 
 def test_no_outage_passes_over_a_closed_switch(written, tmp_path, capsys):

@@ -4,10 +4,13 @@ import re
 import shutil
 import socket
 
+import numpy as np
 import pytest
 
+from common.protocol.batch_messages import STATUSES, ScenarioTotals
 from launch.audit.inspection import audit
 from launch.audit.log import read_log
+from launch.batch.table import rows_of
 from tests.batch.running import batch, contents, finished_lines, rows, table, written
 from tests.trial.parties import EXAMPLE, NAMES, TIEFLOW, tieflow, until
 
@@ -69,6 +72,13 @@ def test_each_learns_its_own_violations_and_no_others_names(parties, tmp_path):
     assert "secret" not in str(contents(tmp_path / "hub")) + programs[0].output
     assert not tieflow("report", tmp_path / "south", "--out", tmp_path / "south.html")
     assert "One region" in (tmp_path / "south.html").read_text()
+
+
+def test_an_operator_that_is_all_dark_has_no_figures():
+    totals = ScenarioTotals._make(np.zeros(1) for _ in ScenarioTotals._fields)
+    status = np.array([STATUSES.index("islanded")])
+    (row,) = rows_of(([], ["storm"]), status, np.array([True]), np.array([4]), [totals], ["south"])
+    assert row.line(["scenario", "status", "vm_min", "vm_max"]).strip() == "storm,islanded,,"
 
 
 def test_it_goes_on_after_an_agent_and_after_the_coordinator_are_lost(parties, tmp_path):

@@ -10,7 +10,7 @@ from agents.formats.assembly import Assembly, line_parameters
 from agents.formats.extras import library
 from agents.formats.pandapower.internal_case import InternalCase
 from agents.model import Branches, Buses, BusType, Generators, GridModel, Shunts
-from common.arrays import Floats, Numbers
+from common.arrays import Complexes, Flags, Floats, Numbers
 from common.errors import InputError
 
 #: The tables that `runpp` solves with equations that tieflow does not have.
@@ -44,6 +44,7 @@ def model_of(net: Any, source: str) -> GridModel:
             if case.net._options["voltage_depend_loads"]
             else None,
         )
+        _add_shunts(grid, case, number)
     controllers = net.controller.index[net.controller["in_service"].astype(bool)]
     grid.remark("controllers do not run", (f"controller {each}" for each in controllers))
     joining = net.switch[case.is_jumper & net.switch["closed"].astype(bool)]
@@ -257,18 +258,50 @@ def _add_units(grid: Assembly, case: InternalCase, number: Numbers) -> Any:
 def _add_loads(
     grid: Assembly, case: InternalCase, number: Numbers, static: Any, fused: InternalCase | None
 ) -> None:
-    """And shunts. In `runpp`, all that a fused bus draws depends on the voltage as its loads do."""
-    p_mw, q_mvar, buses = case.bus("PD"), case.bus("QD"), case.net.bus.index
-    dependent = np.zeros((2, len(number)), dtype=complex)
+    """In `runpp`, all that a fused bus draws depends on the voltage as its loads do."""
+    table, buses = case.net.load, case.net.bus.index
+    fractions = np.zeros((2, 2, len(number)))  # of constant current and admittance, in P and Q
     if fused is not None:
-        rows, there = case.rows_of(buses), fused.rows_of(buses)
-        for part, name in zip(dependent, ("CID", "CZD"), strict=True):
-            part[rows] = (
-                p_mw[rows] * fused.bus(f"{name}_P")[there]
-                + 1j * q_mvar[rows] * fused.bus(f"{name}_Q")[there]
-            )
-    grid.add_loads(
-        number, number, [p_mw + 1j * q_mvar + static - dependent.sum(axis=0), *dependent]
-    )
-    g_mw, b_mvar = case.bus("GS"), case.bus("BS")
-    grid.add(Shunts, number, only=(g_mw != 0) | (b_mvar != 0), bus=number, g_mw=g_mw, b_mvar=b_mvar)
+        for part, name in zip(fractions, ("CID", "CZD"), strict=True):
+            shares = np.array([fused.bus(f"{name}_{power}") for power in "PQ"])
+            part[:, case.rows_of(buses)] = shares[:, fused.rows_of(buses)]
+
+    def dependent(mva: Complexes, rows: Any) -> Complexes:
+        return np.array([mva.real * p[rows] + 1j * mva.imag * q[rows] for p, q in fractions])
+
+    rows, total = case.rows_of(table["bus"]), case.bus("PD") + 1j * case.bus("QD")
+    own = _floats(table, "p_mw", 0) + 1j * _floats(table, "q_mvar", 0)
+    own *= _floats(table, "scaling", 1) * _in_service(table, case)
+    parts = dependent(own, rows)
+    own -= parts.sum(axis=0)
+    grid.add_loads(_ids("load", table), table["bus"], [own, *parts], name=_names(table))
+    of_buses = dependent(total, slice(None))
+    rest = [_rest(total + static - of_buses.sum(axis=0), rows, own)]
+    rest += [_rest(whole, rows, part) for whole, part in zip(of_buses, parts, strict=True)]
+    grid.add_loads(number, number, rest, keeps_idle=False)
+
+
+def _add_shunts(grid: Assembly, case: InternalCase, number: Numbers) -> None:
+    """Those with a table of steps count as their buses' own, as wards do."""
+    table = case.net.shunt[_floats(case.net.shunt, "step_dependency_table", 0) == 0]
+    kv = case.net.bus["vn_kv"].loc[table["bus"]].to_numpy()
+    ratio = np.nan_to_num(kv / _floats(table, "vn_kv", np.nan), nan=1)
+    own = (_floats(table, "p_mw", 0) - 1j * _floats(table, "q_mvar", 0)) * ratio**2
+    own *= _floats(table, "step", 1) * _in_service(table, case)
+    power = {"g_mw": own.real, "b_mvar": own.imag}
+    grid.add(Shunts, _ids("shunt", table), bus=table["bus"], name=_names(table), **power)
+    rest = _rest(case.bus("GS") + 1j * case.bus("BS"), case.rows_of(table["bus"]), own)
+    grid.add(Shunts, number, only=rest != 0, bus=number, g_mw=rest.real, b_mvar=rest.imag)
+
+
+def _in_service(table: Any, case: InternalCase) -> Flags:
+    is_live = case.bus("BUS_TYPE")[case.rows_of(table["bus"])] != BusType.ISOLATED
+    return np.asarray(table["in_service"].to_numpy(dtype=bool) & is_live)
+
+
+def _rest(total: Complexes, rows: Any, parts: Complexes) -> Complexes:
+    """What each bus has beside these parts, such as wards and storage, without rounding errors."""
+    rest, size = total.copy(), np.abs(total)
+    np.subtract.at(rest, rows, parts)
+    np.add.at(size, rows, np.abs(parts))
+    return np.where(np.abs(rest) > 1e-13 * size, rest, 0)

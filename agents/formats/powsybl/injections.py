@@ -56,13 +56,15 @@ class InjectionMaker:
             self._frames["loads"],
             self._frames["shunt_compensators"],
         )
+        bus, on = nodes.of(loads), _flags(loads["connected"])
         grid.add(
             Loads,
             loads.index,
-            only=_flags(loads["connected"]),
-            bus=nodes.of(loads),
-            p_mw=loads["p0"],
-            q_mvar=loads["q0"],
+            only=on | (bus != NO_BUS),
+            bus=bus,
+            p_mw=np.where(on, loads["p0"], 0),
+            q_mvar=np.where(on, loads["q0"], 0),
+            name=names(loads),
             line=nodes.lines(loads.index),
         )
         view, buses = nodes.view, nodes.buses
@@ -76,18 +78,17 @@ class InjectionMaker:
             q_mvar=q_mvar,
             line=buses.line,
         )
-        bus = nodes.of(shunts)
-        power = {
-            "g_mw": shunts["g"] * nodes.kv(bus) ** 2,
-            "b_mvar": shunts["b"] * nodes.kv(bus) ** 2,
-        }
+        bus, on = nodes.of(shunts), _flags(shunts["connected"])
+        g_mw, b_mvar = (np.where(on, shunts[each] * nodes.kv(bus) ** 2, 0) for each in "gb")
         grid.add(
             Shunts,
             shunts.index,
-            only=_flags(shunts["connected"]),
+            only=on | (bus != NO_BUS),
             bus=bus,
+            g_mw=g_mw,
+            b_mvar=b_mvar,
+            name=names(shunts),
             line=nodes.lines(shunts.index),
-            **power,
         )
 
     def _add_units(self, frame: Frame, regulates: Flags, target_kv: Any, **columns: Any) -> None:

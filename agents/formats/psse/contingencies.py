@@ -38,8 +38,10 @@ def read_contingencies(source: str, text: str) -> Iterator[TakenOut]:
             label = ""
         elif keyword == "CONTINGENCY":
             label, count = " ".join(map(_bare, words[1:])), 0
-            if not label or labels.setdefault(label, number) != number:
-                raise InputError(f"{place}: the contingency needs a label of its own. Give it one.")
+            if not label:
+                raise InputError(f"{place}: the contingency has no label. Give it one.")
+            if (first := labels.setdefault(label, number)) != number:
+                raise InputError(f"{place}: line {first} has this label too. Rename one.")
         elif label and (taken := _statement(" ".join(words))):
             count += 1
             yield TakenOut(label, place, *taken)

@@ -111,8 +111,8 @@ def _add_shunts(grid: Assembly, file: Sections, terminals: Terminals) -> None:
     ):
         name, on = shunts.texts("shntid", "1"), shunts.in_service()
         source_id, bus = ids(shunts.bus("ibus"), name), terminals.bus(shunts, "ibus", letter, name)
-        power = {"g_mw": shunts.numbers("gl"), "b_mvar": shunts.numbers(susceptance)}
-        grid.add(Shunts, source_id, only=on, bus=bus, line=shunts.lines, **power)
+        power = {"g_mw": shunts.numbers("gl") * on, "b_mvar": shunts.numbers(susceptance) * on}
+        grid.add(Shunts, source_id, bus=bus, line=shunts.lines, **power)
         _remark_on_twins(grid, shunts, source_id, bus)
     automatic = (on & (shunts.whole("modsw", 1) != 0)).nonzero()[0]
     names = (shunts.cited(f"shunt {source_id[row]}", row) for row in automatic)

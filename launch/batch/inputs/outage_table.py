@@ -46,12 +46,16 @@ def read_outage_table(file: ScenarioFile) -> Iterator[TakenOut]:
         columns = {kind: keyed_rows(table, kind) for kind in (*_KINDS, *_ENDS)}
         for row, name in enumerate(names):
             keys = {kind: column[row] for kind, column in columns.items() if row in column}
-            for kind, key in _taken(table, row, keys).items():
-                yield TakenOut(name, table.place(row), kind, key, owners[row], is_open[row])
+            ends = tuple(keys.pop(each) for each in _ENDS if each in keys)
+            for kind, key in _taken(table, row, keys, ends).items():
+                is_described = kind in (BRANCH, TIE) and kind in keys and len(ends) == len(_ENDS)
+                own = Between(ends, "") if is_described else None
+                yield TakenOut(name, table.place(row), kind, key, owners[row], is_open[row], own)
 
 
-def _taken(table: Table, row: int, cells: dict[str, int | str]) -> dict[str, Key]:
-    ends = tuple(cells.pop(each) for each in _ENDS if each in cells)
+def _taken(
+    table: Table, row: int, cells: dict[str, int | str], ends: tuple[int | str, ...]
+) -> dict[str, Key]:
     taken: dict[str, Key] = dict(cells)
     if ends and not taken.keys() & {BRANCH, TIE}:  # beside those, they only describe the line
         if len(ends) < len(_ENDS):

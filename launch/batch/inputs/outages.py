@@ -89,6 +89,11 @@ def read_outages(path: Path, regions: Sequence[Region], *, shared: bool) -> list
         open_names.update([taken.scenario] * taken.is_open)
         for found in lookup.find(taken.place, taken.region, (taken.kind,), taken.key)[1]:
             units, own = regions[found.region].model.generators, lookup.of_region(found.region)
+            if taken.ends and not own.joins(found.rows, taken.ends):
+                raise InputError(
+                    f"{taken.place}: {described(regions[found.region], found.rows[0])} does not "
+                    f"run {taken.ends}. Correct the row; numbers count from 1."
+                )
             for match in found.rows:
                 if match.kind == GENERATOR and units.is_converter[match.row]:
                     raise InputError(f"{taken.place}: generator {taken.key} {ONE_END_ALONE}")

@@ -75,9 +75,8 @@ class Profile:
         self._starts: list[int] = np.cumsum([0, *(each.size for each in tables)]).tolist()
         self._areas: dict[Key, int] = {}  # their scopes
         self._mentions: dict[int, int] = {}  # of the scopes that other processes may have a part of
-        self._in_mw: dict[
-            tuple[int, int], str
-        ] = {}  # where a scope's load (0) or generation has MW
+        #: The place at which a scope's load (0) or generation (1) has MW.
+        self._in_mw: dict[tuple[int, int], str] = {}
         self._area_members: list[list[tuple[int, Flags, Flags]]] = []  # per region; see `_in_area`
         self._waiting: list[Records] = []
         self._sets_exports = False
@@ -97,7 +96,7 @@ class Profile:
         if kind == AREA:
             if region and self._lookup.is_shared:
                 raise InputError(f"{place}: give a region or an area, and not both.")
-            scope = self._areas.setdefault(key, 1 + len(self._regions) + len(self._areas))
+            scope = self._areas.setdefault(key, self._scopes)
         if kind != REGION and self._lookup.is_shared:
             self._mentions[scope] = mention
         return Target(kind, len(self._base) + len(_OF_SCOPE) * scope)
@@ -216,8 +215,10 @@ class Profile:
         """Once the file is read. Refuses a value that is given twice."""
         names, lookup = list(self._file.numbers), self._lookup
         self._spool.sort(len(names))
+        is_set = np.zeros(len(self._base) + len(_OF_SCOPE) * self._scopes, dtype=bool)
         for records in self._spool.stretches():
             self._refuse_repeats(names, records)
+            is_set[records["slot"]] = True
         #: Per region and scope: the MW of its load and its generation there.
         parts = np.array([self._parts(index) for index in range(len(self._regions))])
         self._totals_mw, base_mw = (
@@ -226,6 +227,12 @@ class Profile:
         )
         for scope, mention in self._mentions.items():
             base_mw[:, mention] = parts[:, scope]
+        self._file.warnings += [
+            f"{place}: other values go before these MW at some of their buses, so that the sum "
+            "may differ from them."
+            for (scope, side), place in self._in_mw.items()
+            if any(self._is_overruled(at, scope, side, is_set) for at in range(len(parts)))
+        ]
         return [
             Steps(
                 names,
@@ -241,6 +248,27 @@ class Profile:
             for index in range(len(self._regions))
         ]
 
+    @property
+    def _scopes(self) -> int:
+        return 1 + len(self._regions) + len(self._areas)
+
+    def _is_overruled(self, index: int, scope: int, side: int, is_set: Flags) -> bool:
+        """Whether a region's part of a scope has loads (0) or units (1) with other values."""
+        first_area, of_units = 1 + len(self._regions), len(self._regions) + index
+        buses, units = (
+            is_set[self._starts[table] : self._starts[table + 1]].reshape(-1, width)
+            for table, width in ((index, 3), (of_units, 2))
+        )
+        model = self._regions[index].model
+        own = buses[:, (PD_MW, PG_MW)[side]].copy()
+        own[model.rows_of(model.generators.bus[units[:, 0]])] |= bool(side)
+        areas = {each: members for each, members, _ in self._area_members[index]}
+        if scope >= first_area:
+            return scope in areas and bool(own[areas[scope]].any())
+        narrower = [*areas, *[1 + index] * (scope == 0)]
+        of_scopes = is_set[len(self._base) :].reshape(-1, len(_OF_SCOPE))[:, (side, side + 2)]
+        return scope in (0, 1 + index) and bool(own.any() or of_scopes[narrower].any())
+
     def _in_area(self, index: int, area: Key) -> tuple[Flags, Flags]:
         """Which of a region's buses, and which of its generators."""
         model = self._regions[index].model
@@ -254,7 +282,7 @@ class Profile:
             np.nan_to_num(self._outputs[index])
             * model.buses.live[model.rows_of(model.generators.bus)]
         )
-        parts = np.zeros((1 + len(self._regions) + len(self._areas), 2))
+        parts = np.zeros((self._scopes, 2))
         parts[[0, 1 + index]] = math.fsum(load), math.fsum(output)
         self._area_members.append([])
         for area, scope in self._areas.items():

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import tieflow
-from tests.operators.solving import by_id, error
+from tests.batch.running import batch, written
+from tests.operators.solving import by_id, error, voltages_in
 from tests.solver.grids import phasors
 
 pytestmark = [
@@ -83,6 +84,24 @@ def test_a_net_stays_as_it_is_and_its_json_reads_alike(rich, tmp_path):
         for text in ("as in runpp: 500", "do not run: controller 0"):
             assert text in "".join(each.summary["warnings"])
     assert {"ext_grid 0", "dcline 0 from", "xward 1"} < set(result.generators["source_id"])
+
+
+def test_one_of_a_buss_loads_or_shunts_goes_out_by_its_name(tmp_path):
+    import pandapower
+
+    net = net_named("example_simple")
+    load = pandapower.create_load(net, net.load.bus[0], 3, 1, scaling=0.7)
+    shunt = pandapower.create_shunt(
+        net, net.shunt.bus[0], -2, 0.1, vn_kv=100, step=2, max_step=3, name="CAP"
+    )
+    pandapower.create_ward(net, net.load.bus[0], 1, 0.5, 0.2, 0.1)
+    pandapower.to_json(net, str(tmp_path / "net.json"))
+    outages = written(tmp_path / "t.csv", f"scenario,load,shunt\na,load {load},CAP")
+    out = batch(tmp_path / "net.json", tmp_path / "out", "--outages", outages, "--voltages")
+    net.load.loc[load, "in_service"] = net.shunt.loc[shunt, "in_service"] = False
+    pandapower.runpp(net, tolerance_mva=1e-9, numba=False)
+    expected = phasors(net.res_bus.vm_pu, net.res_bus.va_degree)
+    assert error(voltages_in(out, 0), dict(zip(net.bus.index, expected, strict=True))) < 1e-6
 
 
 def test_what_is_not_modelled_is_refused_by_name(rich):
