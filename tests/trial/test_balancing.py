@@ -68,4 +68,4 @@ def test_the_audit_fails_a_node_that_nothing_accounts_for(logs, keys, fault):
     layout = [line for line in lines if line.get("message") == "Layout"][-1]
     layout["fields"]["shared"][1:3] = keys
     path.write_text("".join(json.dumps(line) + "\n" for line in lines))
-    assert any(fault in text for _, text in audit(read_log(path)).faults)
+    assert any(fault in text for text in audit(read_log(path)).faults)
