@@ -44,6 +44,7 @@ lint: $(VENV)/with-dev
 benchmark: $(VENV)/with-benchmark
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/balancing.py
+	$(BIN)/python benchmarks/batch.py
 
 clean:
 	rm -rf $(VENV) .venv-minimum .venv-newest build dist *.egg-info

@@ -181,9 +181,10 @@ def test_two_jobs_cannot_share_a_folder(unfinished, monkeypatch):
     assert len(rows(out)) == 41
 
 
-def test_an_unfinished_batch_of_format_1_can_be_resumed(tmp_path, small_cases, monkeypatch):
+@pytest.mark.parametrize("version", ["format-1", "format-2"])
+def test_an_unfinished_batch_of_any_format_resumes(tmp_path, small_cases, monkeypatch, version):
     path = small_cases / "two_areas.m"
-    out = shutil.copytree(small_cases.parent / "format-1" / "batch", tmp_path / "out")
+    out = shutil.copytree(small_cases.parent / version / "batch", tmp_path / "out")
     monkeypatch.delattr(Scenarios, "solve_block")  # all must come from the stored journals
     batch(path, out, *SHORT, "--resume")
     assert_matches(out, single_outages(case_named(path))[1])
