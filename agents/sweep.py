@@ -148,9 +148,10 @@ class RegionSweep:
         return self._kernel
 
     def _places(self, positions: Indices) -> Indices:
-        if positions.view(np.uint32).max(initial=0) >= len(self._index):
-            raise ProtocolError("it names a scenario that is not in the sweep")
-        return self._index.take(positions)
+        try:
+            return self._index.take(positions.view(np.uint32))
+        except IndexError:
+            raise ProtocolError("it names a scenario that is not in the sweep") from None
 
     def step(self, request: Step) -> Residuals:
         """Move, and evaluate."""
@@ -158,10 +159,8 @@ class RegionSweep:
         if request.moves and request.values.size != shape[0] * shape[1] * 2:
             raise ProtocolError("the step does not fit the region, or comes out of turn")
         steps = request.values.reshape(shape) if request.moves else None
-        mismatch, residual = self._running.step(self._places(request.positions), steps)
-        if not mismatch.max(initial=0) < OVERFLOW:
-            residual[~(mismatch < OVERFLOW)] = 0
-        return Residuals(np.minimum(mismatch, OVERFLOW), residual.reshape(-1, 2))
+        mismatch, residual = self._running.step(self._places(request.positions), steps, OVERFLOW)
+        return Residuals(mismatch, residual.reshape(-1, 2))
 
     def voltages(self, positions: Indices) -> Sequence[Floats]:
         """(θ, v) per node of each. They hold until the next `start`."""

@@ -143,11 +143,13 @@ cdef kernel assess(
         real = line.y[4] * a - line.y[5] * b + line.y[6] * c - line.y[7] * d
         imag = line.y[4] * b + line.y[5] * a + line.y[6] * d + line.y[7] * c
         p, q = c * real + d * imag, d * real - c * imag
-        value = values[count] = larger(p * p + q * q, value) * (line.per_rating * line.per_rating) * on
+        value = larger(p * p + q * q, value) * (line.per_rating * line.per_rating)
+        value = values[count] = value * on
         losses += (loss + p) * (on * line.weight)
         loading = larger(value * line.weight, loading)
         cosine = (a * c + b * d) * line.shift_real + (b * c - a * d) * line.shift_imag
-        strain = larger((line.least_cosine * x[2 * near + 1] * x[2 * far + 1] - cosine) * on, strain)
+        cosine -= line.least_cosine * x[2 * near + 1] * x[2 * far + 1]
+        strain = larger(-cosine * on, strain)
         suspects[count + 1] = buses + i
         count += sum_of(larger(value - limits.limit * limits.limit, zero())) > 0
     sums[VM_MIN], sums[VM_MAX], sums[LOADING] = -least, greatest, loading

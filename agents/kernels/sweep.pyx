@@ -5,7 +5,7 @@ other injections, and with some nodes dark. Dark nodes keep their rows in the ma
 residual, so they drift along, and no other row looks at them. See `equations` for the terms T.
 """
 
-from libc.math cimport INFINITY, cos, sin, sqrt
+from libc.math cimport cos, sin, sqrt
 
 from agents.kernels.phasors cimport turned
 from common.sparse.block cimport block, entry, kernel, larger, set_entry, zero
@@ -78,8 +78,9 @@ cdef class Scenario:
 cdef class Sweep:
     """`lu` has the Jacobian at `anchor`, which is (θ, v) per node.
 
-    `case` has pd, qd, pg and qg per node, in p.u. `free` is 1 where θ or v is unknown, which is also where p or q is known, and else 0. The first
-    `core` nodes have equations, and the first `rows` kept nodes a condensed residual.
+    `case` has pd, qd, pg and qg per node, in p.u. `free` is 1 where θ or v is unknown, which is
+    also where p or q is known, and else 0. The first `core` nodes have equations, and the first
+    `rows` kept nodes a condensed residual.
     """
 
     cdef BlockLU lu
@@ -119,8 +120,8 @@ cdef class Sweep:
         self.start([], np.empty((0, 2, self.nodes, 2)))
 
     def start(self, list scenarios, double[:, :, :, ::1] room):
-        """Begin each `Scenario` at the anchor. None is the anchor's own. Its state goes to `room`."""
-        if room.shape[0] < len(scenarios) or (room.shape[1], room.shape[2], room.shape[3]) != (2, self.nodes, 2):
+        """Begin each `Scenario` at the anchor, with its state in `room`. None is the anchor's."""
+        if room.shape[0] < len(scenarios) or room.base.shape[1:] != (2, self.nodes, 2):
             raise ValueError("the room does not fit the scenarios")
         if scenarios and self.intact is None:
             raise ValueError("the anchor's own scenario is not set")
@@ -133,17 +134,20 @@ cdef class Sweep:
             raise ValueError("there is no such scenario")
         return np.asarray(self.stored[scenario, 0] if self.has_moved[scenario] else self.anchor)
 
-    def step(self, const int[::1] scenarios, const double[:, :, ::1] steps):
-        """Move these by their steps at the kept nodes, or None. Gives ‖r‖∞ and r̃ of each."""
+    def step(self, const int[::1] scenarios, const double[:, :, ::1] steps, double overflow):
+        """Move these by their steps at the kept nodes, or None. Gives ‖r‖∞ and r̃ of each.
+
+        A mismatch is at most `overflow`, and there it has no residual.
+        """
         cdef Py_ssize_t count = scenarios.shape[0], kept = self.nodes - self.lu.plan.pivots, k
-        if steps is not None and (steps.shape[0], steps.shape[1], steps.shape[2]) != (count, kept, 2):
+        if steps is not None and steps.base.shape != (count, kept, 2):
             raise ValueError("the steps do not fit the scenarios")
         mismatch, residual = np.zeros(count), np.zeros((count, self.rows, 2))
         cdef double[::1] sizes = mismatch
         cdef double[:, :, ::1] condensed = residual
         cdef Memory scratch = Memory()
-        cdef Py_ssize_t waiting[LANES]
-        cdef int lanes = 0
+        cdef Py_ssize_t* chosen = <Py_ssize_t*> scratch.take((count + 1) * sizeof(Py_ssize_t))
+        cdef Py_ssize_t moving = 0
         self.x = <block*> scratch.take(8 * self.nodes * sizeof(block))
         self.y, self.phasors = self.x + 2 * self.nodes, self.x + 4 * self.nodes
         self.powers, self.has_intact_powers = self.x + 6 * self.nodes, False
@@ -152,11 +156,13 @@ cdef class Sweep:
                 raise ValueError("there is no such scenario")
             # Until it moves, one that is the anchor's own has the anchor's residual, which is none.
             if steps is not None or self.scenarios[scenarios[k]] is not None:
-                waiting[lanes] = k
-                lanes += 1
-            if lanes == LANES or (lanes and k == count - 1):
-                self.advance(scenarios, waiting, lanes, steps, sizes, condensed)
-                lanes = 0
+                chosen[moving] = k
+                moving += 1
+        for k in range(0, moving, LANES):
+            self.advance(scenarios, chosen + k, min(LANES, moving - k), steps, sizes, condensed)
+        for k in range(count):
+            if not sizes[k] < overflow:
+                sizes[k], residual[k] = overflow, 0
         return mismatch, residual
 
     cdef void advance(
@@ -186,14 +192,14 @@ cdef class Sweep:
             new_reduced[lane] = &self.stored[s, 1, 0, 0] if lane < lanes else self.spare
             outputs[lane] = &condensed[k, 0, 0] if lane < lanes else self.spare
             moves[lane] = &steps[k, 0, 0] if steps is not None else self.zeros
-        self.inject([self.scenarios[scenarios[chosen[min(lane, lanes - 1)]]] for lane in range(LANES)])
+        four = [self.scenarios[scenarios[chosen[min(k, lanes - 1)]]] for k in range(LANES)]
+        self.inject(four)
         interleave(voltages, size, self.x)
         if steps is not None:
             interleave(reduced, first_kept, self.y)
             interleave(moves, size - first_kept, self.y + first_kept)
             for lane in range(lanes):
-                own = self.scenarios[scenarios[chosen[lane]]]
-                if own is not None and own.correction is not None:
+                if (own := four[lane]) is not None and own.correction is not None:
                     own.correction.before_backward(self.y, lane)
             backward(self.lu, self.y)
         move(self, steps is not None)
@@ -201,16 +207,16 @@ cdef class Sweep:
             separate(self.x, size, new_voltages)
         balance(self)
         for lane in range(lanes):
-            if (own := self.scenarios[scenarios[chosen[lane]]]) is not None:
+            if (own := four[lane]) is not None:
                 self.take_out(own, lane)
         cdef block largest
         measure(self.y, size, &largest)
         forward(self.lu, self.y)
         for lane in range(lanes):
             s = scenarios[chosen[lane]]
-            if (own := self.scenarios[s]) is not None and own.correction is not None:
+            if (own := four[lane]) is not None and own.correction is not None:
                 own.correction.after_forward(self.y, lane)
-            sizes[chosen[lane]] = sqrt(entry(largest, lane)) if entry(largest, lane) < INFINITY else INFINITY
+            sizes[chosen[lane]] = sqrt(entry(largest, lane))
             self.has_moved[s] |= steps is not None
             self.has_residual[s] = True
         separate(self.y, first_kept, new_reduced)
@@ -255,7 +261,8 @@ cdef class Sweep:
         cdef Py_ssize_t t, i, k
         for t in range(0 if own.terms is None else own.terms.shape[0]):
             i, k = own.terms[t, 0], own.terms[t, 1]
-            term = (v[8 * i] + 1j * v[8 * i + 4]) * (own.lost[t] * (v[8 * k] + 1j * v[8 * k + 4])).conjugate()
+            term = own.lost[t] * (v[8 * k] + 1j * v[8 * k + 4])
+            term = (v[8 * i] + 1j * v[8 * i + 4]) * term.conjugate()
             r[8 * position[i]] -= term.real * self.free[i, 0]
             r[8 * position[i] + 4] -= term.imag * self.free[i, 1]
         for t in range(0 if own.dark is None else own.dark.shape[0]):
@@ -311,8 +318,9 @@ cdef kernel balance(Sweep sweep) noexcept:
             c += admittance[2 * e] * imag
             d += admittance[2 * e + 1] * real
         real, imag = a - b, c + d
-        y[2 * position[i]] = (v[2 * i] * real + v[2 * i + 1] * imag - powers[2 * i]) * free[2 * i]
-        y[2 * position[i] + 1] = (v[2 * i + 1] * real - v[2 * i] * imag - powers[2 * i + 1]) * free[2 * i + 1]
+        a, b = v[2 * i] * real + v[2 * i + 1] * imag, v[2 * i + 1] * real - v[2 * i] * imag
+        y[2 * position[i]] = (a - powers[2 * i]) * free[2 * i]
+        y[2 * position[i] + 1] = (b - powers[2 * i + 1]) * free[2 * i + 1]
     for i in range(sweep.core, sweep.nodes):
         y[2 * position[i]] = y[2 * position[i] + 1] = zero()
 

@@ -250,7 +250,7 @@ cdef kernel add_weighted(
 def solve_each(BlockLU lu not None, const double[:, :, ::1] residuals, list changes):
     """The x of (A + U Vᵀ) x = −r for each residual, with its `LowRank` or None. No node is kept."""
     cdef int n = lu.plan.pattern.nodes, count = residuals.shape[0], first, lane, i
-    if not (lu.plan.pivots == n == residuals.shape[1] and residuals.shape[2] == 2 and len(changes) == count):
+    if lu.plan.pivots != n or residuals.base.shape != (len(changes), n, 2):
         raise ValueError("the residuals do not fit the factors")
     solutions = np.empty((count, n, 2))
     cdef double[:, :, ::1] out = solutions

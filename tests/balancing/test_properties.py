@@ -10,6 +10,7 @@ from common.sparse import to_scipy
 from coordinator.session import Session
 from tests.balancing import grids
 from tests.balancing.check import Check
+from tests.marks import first_of
 from tests.solver.grids import team_for
 
 NAMES = ("case14", "case24_ieee_rts", "case30", "case39", "case57", "case118")
@@ -31,7 +32,7 @@ def random_method(random):
     }
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", first_of(range(40), 20))
 def test_no_answer_depends_on_the_split(seed):
     random = np.random.default_rng(seed)
     case = random_grid(random)
@@ -64,7 +65,7 @@ def test_no_answer_depends_on_the_split(seed):
                 )
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", first_of(range(15), 8))
 def test_held_exports_do_not_depend_on_how_the_rest_is_split(seed):
     random = np.random.default_rng(seed)
     case = grids.in_random_areas(random_grid(random), random)
@@ -78,7 +79,7 @@ def test_held_exports_do_not_depend_on_how_the_rest_is_split(seed):
     np.testing.assert_allclose(found[1:], [found[0]] * 2, rtol=0, atol=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", first_of(range(60), 25))
 def test_any_schedule_is_met_as_far_as_the_limits_allow(seed):
     random = np.random.default_rng(seed)
     case = grids.in_random_areas(

@@ -16,6 +16,7 @@ from tests.balancing.check import Check
 from tests.batch import running
 from tests.batch.running import written
 from tests.grids.reference import command
+from tests.marks import slow
 from tests.mpi.launcher import LAUNCH, finish, mpirun, start
 from tests.solver.grids import tables
 from tests.trial.parties import EXAMPLE
@@ -180,7 +181,7 @@ def test_a_batch_does_not_resume_under_another_schedule_or_balance(files, tmp_pa
         running.batch("case30", plain, "--outages", "all", "--resume", "--balance", "shared")
 
 
-@pytest.mark.parametrize("ranks", [3, 5])
+@pytest.mark.parametrize("ranks", [3, slow(5)])
 def test_ranks_give_the_bits_of_one_process(files, tmp_path, ranks):
     job = mpirun(ranks, "solve", *files, "--out", tmp_path / "ranks")
     assert job.returncode == 0, job.stderr

@@ -26,12 +26,10 @@ from tests.batch.running import (
     written,
 )
 from tests.grids.reference import command, merge_regions, regions_of
+from tests.marks import slow
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["case118", *(pytest.param(f"case_ACTIVSg{n}", marks=pytest.mark.slow) for n in (500, 2000))],
-)
+@pytest.mark.parametrize("name", ["case118", slow("case_ACTIVSg500"), slow("case_ACTIVSg2000")])
 def test_every_single_outage_matches_a_solve_of_what_is_left(tmp_path, name):
     case = case_named(name)
     numbers = np.flatnonzero(case.branch[:, Branch.STATUS]) + 1

@@ -11,6 +11,7 @@ import pytest
 
 import launch
 from tests.batch.running import batch, contents
+from tests.marks import slow
 from tests.mpi.launcher import finish, launcher, messages
 from tests.mpi.test_ranks import assert_stored
 from tests.mpi.test_world import is_open_mpi
@@ -46,8 +47,8 @@ def on_hosts(placement, *words, setup=":"):
     ("placement", "ranks"),
     [
         (f"{THREE} -n 3", 3),
-        ("-hosts node1:5,node2:5,node3:4 -n 14", 14),
-        (f"-pmi-port {THREE} -n 3", 3),
+        slow("-hosts node1:5,node2:5,node3:4 -n 14", 14),
+        slow(f"-pmi-port {THREE} -n 3", 3),
         ("-pmi-port -hosts node1:2,node2:1,node3:1 -n 4", 4),
     ],
 )

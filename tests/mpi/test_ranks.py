@@ -40,7 +40,7 @@ def test_any_count_of_ranks_gives_the_same_answer(tmp_path, ranks):
     ("ranks", "words", "settings"),
     [
         (3, ["--q-limits", "--start", "flat"], {"q_limits": True, "start": "flat"}),
-        (6, ["--exchange", "full"], {"exchange": "full"}),
+        (4, ["--exchange", "full"], {"exchange": "full"}),
         (3, ["--algorithm", "standard", "--deviation"], {"algorithm": "standard"}),
         (3, ["--algorithm", "centralized"], {"algorithm": "centralized"}),
     ],

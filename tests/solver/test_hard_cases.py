@@ -11,6 +11,7 @@ from agents.formats.matpower import case_from_dict
 from agents.formats.matpower.case import Branch, Bus, Gen
 from agents.model import BusType
 from tests.grids.reference import command, merged, newton, voltages
+from tests.marks import slow
 from tests.solver.grids import solved, tables
 
 
@@ -39,7 +40,9 @@ def test_it_does_not_stop_on_test_9_alone(name):
 
 
 @pytest.mark.parametrize("local_step", ["regularized", "newton"])
-@pytest.mark.parametrize(("name", "regions"), [("case30", "area"), ("case57", 4), ("case118", 13)])
+@pytest.mark.parametrize(
+    ("name", "regions"), [("case30", "area"), ("case57", 4), slow("case118", 13)]
+)
 def test_it_converges_wherever_newton_does_up_to_the_nose(name, regions, local_step):
     def loaded(factor):
         case = tables(name)

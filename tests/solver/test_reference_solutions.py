@@ -16,7 +16,7 @@ from agents.formats.matpower.case import Bus
 from tests.solver.grids import phasors, solved, tables
 
 _FOLDER = Path(os.environ.get("TIEFLOW_REFERENCE_DATA", "nowhere")) / "matpower-solutions"
-_SLOW_FROM_BYTES = 150_000
+_SLOW_FROM_BYTES = 65_000
 CASES = [
     pytest.param(path.stem, marks=[pytest.mark.slow] * (path.stat().st_size > _SLOW_FROM_BYTES))
     for path in sorted(_FOLDER.glob("*.npz"))

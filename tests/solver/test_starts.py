@@ -10,6 +10,7 @@ from agents.formats.matpower.case import Branch, Bus, Gen
 from agents.kernels.plausibility import extremes
 from agents.model import BusType
 from tests.grids.reference import newton, voltages
+from tests.marks import first_of, slow
 from tests.solver.awkward import awkward_grid, dense_newton, is_plausible
 from tests.solver.grids import solved, tables
 
@@ -47,7 +48,7 @@ def compare_with_newton(seeds):
     return differing
 
 
-@pytest.mark.parametrize("first", range(0, 800, 200))
+@pytest.mark.parametrize("first", first_of(range(0, 800, 200), 2))
 def test_the_default_finds_newtons_solution_of_awkward_grids(first):
     assert compare_with_newton(range(first, first + 200)) == []
 
@@ -66,7 +67,7 @@ def test_local_steps_are_checked_where_they_may_have_strayed():
         assert_allclose(found.voltage, pypowers(case), rtol=0, atol=1e-6)
 
 
-@pytest.mark.parametrize("first", [0, 200])
+@pytest.mark.parametrize("first", [0, slow(200)])
 def test_a_flat_start_converges_wherever_matpowers_does(first):
     for seed in range(first, first + 200):
         if (expected := dense_newton(case := awkward_grid(seed), flat=True)) is not None:
