@@ -228,6 +228,7 @@ def test_other_ways_to_say_the_same(tmp_path, text, words, load, name):
         ),
         ("time,7\nh,1.1", "could be factors or MW. Say which with --profile-unit"),
         ("time,Leeds\nh,50", "column 'Leeds': the grid has no region, bus or generator 'Leeds'"),
+        ("time,Bus 8 (kW)\nh,5000", r"column 'Bus 8 \(kW\)' is in kW. Give it in MW"),
         ("time,7,7\nh,50,50", "has the column 7 twice"),
         ("time,7,bus 7\nh,50,50", "line 2: step 'h' has this value already"),
         ("time,7\nh,50\nh,51", "line 3: step 'h' has this value already"),
@@ -260,6 +261,14 @@ def test_a_sum_that_other_values_overrule_is_named(tmp_path, regions, header, ov
     out = batch("case30", tmp_path / "out", "--regions", regions, "--profile", path)
     warnings = [each for each in summary(out)["warnings"] if "go before" in each]
     assert [each.split("column ")[1].split(":")[0] for each in warnings] == overruled
+
+
+@pytest.mark.parametrize(("unit", "balance"), [(1, "reference"), (2, "reference"), (1, "shared")])
+def test_the_reference_units_output_is_named_where_it_is_idle(tmp_path, unit, balance):
+    path = written(tmp_path / "t.csv", f"time,generator {unit} MW\nh,30")
+    out = batch("case30", tmp_path / "out", "--profile", path, "--balance", balance)
+    is_named = "no effect without --balance" in str(summary(out)["warnings"])
+    assert is_named == ((unit, balance) == (1, "reference"))
 
 
 def test_workbooks_serve_wherever_tables_do(tmp_path):

@@ -6,7 +6,7 @@ first scope is the whole grid, then come the regions, and then the areas that th
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -227,12 +227,7 @@ class Profile:
         )
         for scope, mention in self._mentions.items():
             base_mw[:, mention] = parts[:, scope]
-        self._file.warnings += [
-            f"{place}: other values go before these MW at some of their buses, so that the sum "
-            "may differ from them."
-            for (scope, side), place in self._in_mw.items()
-            if any(self._is_overruled(at, scope, side, is_set) for at in range(len(parts)))
-        ]
+        self._file.warnings += self._warnings(is_set)
         return [
             Steps(
                 names,
@@ -252,22 +247,45 @@ class Profile:
     def _scopes(self) -> int:
         return 1 + len(self._regions) + len(self._areas)
 
-    def _is_overruled(self, index: int, scope: int, side: int, is_set: Flags) -> bool:
-        """Whether a region's part of a scope has loads (0) or units (1) with other values."""
-        first_area, of_units = 1 + len(self._regions), len(self._regions) + index
+    def _warnings(self, is_set: Flags) -> Iterator[str]:
+        """On values that will not be met. `is_set` has the slots that any step sets."""
+        own = [self._set_at_buses(index, is_set) for index in range(len(self._regions))]
+        of_scopes = is_set[len(self._base) :].reshape(-1, len(_OF_SCOPE))
+        for (scope, side), place in self._in_mw.items():
+            has_value = of_scopes[:, side] | of_scopes[:, side + 2]  # a factor, or MW
+            if any(
+                self._overrules(at, scope, each[side], has_value) for at, each in enumerate(own)
+            ):
+                yield (
+                    f"{place}: other values go before these MW at some of their buses, so that the "
+                    "sum may differ from them."
+                )
+        if self._balance in (None, "reference") and any(
+            generation[region.model.buses.type == BusType.REFERENCE].any()
+            for region, (_, generation) in zip(self._regions, own, strict=True)
+        ):
+            yield (
+                f"{self._file.path}: the generation that it sets at a reference bus has no effect "
+                "without --balance."
+            )
+
+    def _set_at_buses(self, index: int, is_set: Flags) -> tuple[Flags, Flags]:
+        """Per bus of a region: its load has a value of its own, and its generation has."""
         buses, units = (
             is_set[self._starts[table] : self._starts[table + 1]].reshape(-1, width)
-            for table, width in ((index, 3), (of_units, 2))
+            for table, width in ((index, 3), (len(self._regions) + index, 2))
         )
-        model = self._regions[index].model
-        own = buses[:, (PD_MW, PG_MW)[side]].copy()
-        own[model.rows_of(model.generators.bus[units[:, 0]])] |= bool(side)
+        model, generation = self._regions[index].model, buses[:, PG_MW].copy()
+        generation[model.rows_of(model.generators.bus[units[:, 0]])] = True
+        return buses[:, PD_MW], generation
+
+    def _overrules(self, index: int, scope: int, buses: Flags, scopes: Flags) -> bool:
+        """Whether any of these buses and scopes goes before a region's part of one scope."""
         areas = {each: members for each, members, _ in self._area_members[index]}
-        if scope >= first_area:
-            return scope in areas and bool(own[areas[scope]].any())
+        if scope in areas:
+            return bool(buses[areas[scope]].any())
         narrower = [*areas, *[1 + index] * (scope == 0)]
-        of_scopes = is_set[len(self._base) :].reshape(-1, len(_OF_SCOPE))[:, (side, side + 2)]
-        return scope in (0, 1 + index) and bool(own.any() or of_scopes[narrower].any())
+        return scope in (0, 1 + index) and bool(buses.any() or scopes[narrower].any())
 
     def _in_area(self, index: int, area: Key) -> tuple[Flags, Flags]:
         """Which of a region's buses, and which of its generators."""

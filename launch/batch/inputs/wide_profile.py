@@ -39,6 +39,7 @@ _KIND = re.compile(rf"({'|'.join(_KIND_WORDS)})(?:[\s_:.#-]+(.+)|(\d+))", re.I)
 #: Words that say what a column sets, or else only its unit.
 _ENDINGS = {key: each for each in QUANTITIES for key in long_profile.COLUMNS.keys[each]}
 _ENDINGS |= {unit: unit for unit in UNITS} | {"mvar": QD, "load": PD}
+_OTHER_UNIT = re.compile(r"[\s_(\[]([kG](?:W|VAr)h?|MWh)[)\]]?$", re.I)
 _WHOLE_GRID = words("total all system grid")
 #: Values up to this may well be factors.
 _LARGEST_FACTOR = 3
@@ -114,6 +115,10 @@ def _columns(
                 f"{table.header_place}: column {name!r} is not read, and so without effect."
             )
             continue
+        if other := _OTHER_UNIT.search(name):
+            raise InputError(
+                f"{table.header_place}: column {name!r} is in {other[1]}. Give it in MW or MVAr."
+            )
         thing, ending = _split(name)
         found[name] = (
             _target(f"{table.header_place}, column {name!r}", thing, profile, hints),
