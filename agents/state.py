@@ -37,7 +37,7 @@ class Topology:
         self._network = network = intact.network
         self._change, remains = change, change.remains
         self.closed: Flags | None = None  #: per line of the network, unless all are
-        if len(out := change.lines_out(network)) or remains:
+        if change is not NO_CHANGE and (len(out := change.lines_out(network)) or remains):
             self.closed = np.ones(len(network.ends), dtype=bool)
             self.closed[out] = False
             remains = remains or without_empty_pieces(intact, self.closed, start)

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from agents.equations.network import Network
+from agents.kernels.equations import Equations
 from common.arrays import Flags, Floats, Indices
-from common.protocol.messages import NO_BLOCKS, FullReport, Report
+from common.protocol.messages import NO_BLOCKS, NO_FLAGS, FullReport, Report
 from common.sparse import PartialLU, Pattern, to_scipy
+from common.sparse.block_lu import BlockLU
 
 #: The first fields of a report: mismatch, dual, objective, deviation, voltages, free.
 Status = tuple[float, float, float, float, Floats, Flags]
@@ -44,6 +46,19 @@ class CondensedExchange:
         if jacobian is not None:
             matrix = self._factors.factorize(jacobian)[self._entries]
         return Report(*status, matrix, self._factors.forward(residual)[self._rows])
+
+    def iterate(
+        self, equations: Equations, x: Floats, step: Floats
+    ) -> tuple[Floats, int, Report] | None:
+        """Newton's iteration on the last factors: z, its worst node, and the report.
+
+        None if the factors are SuperLU's.
+        """
+        if type(factors := self._factors.factors) is not BlockLU:
+            return None
+        z, (mismatch, node, squares), voltages, residual = equations.iterate(factors, x, step)
+        status = mismatch, 0.0, squares / 2, 0.0, voltages, NO_FLAGS
+        return z, node, Report(*status, NO_BLOCKS, residual[self._rows])
 
     def whole_step(self, step: Floats) -> Floats:
         """Substitute back."""

@@ -61,11 +61,11 @@ class ReducedModel:
         """The known values stay in the state, since no step touches them."""
         if schedule.equation_types is not self._types or admittance is not self._admittance:
             self._types, self._admittance = schedule.equation_types, admittance
-            self._equations = Equations(self.pattern, admittance, self._types, self._network.core)
+            self.equations = Equations(self.pattern, admittance, self._types, self._network.core)
 
     def evaluate(self, state: Floats, jacobian: Floats | None = None) -> Floats:
         """Equations (2)."""
-        return self._equations.evaluate(state, jacobian)
+        return self.equations.evaluate(state, jacobian)
 
     def embed(
         self, state: Floats, mismatch: Floats, blocks: Floats, jacobian: Floats | None
@@ -83,7 +83,7 @@ class ReducedModel:
 
     def moved(self, state: Floats, step: Floats) -> Floats:
         """Each bus's two unknowns move."""
-        return self._equations.moved(state, step)
+        return self.equations.moved(state, step)
 
     def is_voltage(self) -> Flags:
         """The first of a pair is θ or p, and the second v or q."""

@@ -157,9 +157,8 @@ class Network:
         ties = self.region.ties
         region, bus = ties.region.take(self.tie_rows, axis=0), ties.bus.take(self.tie_rows, axis=0)
         # Sorted by region and bus number, the own ends come first, since this is region 0.
-        keys, contact = np.unique(
-            (region * (MAX_BUS_NUMBER + 1) + bus).ravel(), return_inverse=True
-        )
+        ends = (region * (MAX_BUS_NUMBER + 1) + bus).ravel()
+        keys = np.array(sorted(set(ends.tolist())), dtype=np.int64)  # `np.unique` takes longer
         owners, buses = np.divmod(keys, MAX_BUS_NUMBER + 1)
         own = int(owners.searchsorted(1))
         self.boundary_buses, self.copy_regions, self.copy_buses = (
@@ -169,7 +168,7 @@ class Network:
         )
         self.contacts = np.arange(self.core - own, self.core - own + len(keys), dtype=np.int32)
         self.contacts[:own] = index.rows_of(self.region.model.standing_for(self.boundary_buses))
-        return self.contacts[contact].reshape(-1, 2)
+        return self.contacts.take(keys.searchsorted(ends)).reshape(-1, 2)
 
     def assemble(self, lines: Complexes, shunts: Complexes) -> Complexes:
         """The values on `pattern` of the admittance matrix with these two-ports and shunts."""

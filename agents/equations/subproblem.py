@@ -36,7 +36,10 @@ _BACK_SUBSTITUTION, _LOCAL_STEP, _CONDENSATION = map(
 )
 # Looking these up in their enums would cost a small region a twentieth of its iteration.
 _START, _ADVANCE, _STAY, _RETURN = map(int, (Move.START, Move.ADVANCE, Move.STAY, Move.RETURN))
-_WITH_LOCAL_STEP, _WARM_UP = map(int, (Stage.LOCAL_STEP, Stage.ANGLES))
+_WITH_LOCAL_STEP, _NEWTON, _WARM_UP = map(int, (Stage.LOCAL_STEP, Stage.NEWTON, Stage.ANGLES))
+#: A local step on old factors stands if it halves ‖r‖₂. Below this mismatch, in p.u., the Jacobian
+#: has all but stopped changing, and it is enough that ‖r‖₂ does not grow.
+_SMALL_MISMATCH = 0.05
 
 
 class Subproblem:
@@ -50,6 +53,7 @@ class Subproblem:
         self.exchange = exchange(self.model.pattern, network)
         self._x: Floats | None = None  # None until there are factors to substitute back into
         self._stage = -1
+        self._keeps_factors = False  # the local step has some from this attempt
         self.marked: Floats | None = None  #: where the present attempt began
         self.first_step: Floats | None = None  #: and the z after that
         self.optimum: Floats | None = None  #: x*, where the deviation from it is wanted
@@ -97,11 +101,13 @@ class Subproblem:
 
     def iterate(self, request: Iterate) -> Report | FullReport | Breakdown:
         """Move to the next z, take the local step, and report the sensitivities at x."""
+        if request[:4] == (_ADVANCE, _NEWTON, False, True) and (quick := self._at_once(request)):
+            return quick
         self._clock = thread_time() if self.timed else 0.0
         z, balance = self._move(request), self.terms.balance
         switched = balance and request.move == _ADVANCE and balance.after_step(self.z, z)
         if request.mark:
-            self.marked, self.first_step = z, None
+            self.marked, self.first_step, self._keeps_factors = z, None, False
         elif self.first_step is None and request.move == _ADVANCE:
             self.first_step = z
         warming_up, was_warming_up = request.stage >= _WARM_UP, self._stage >= _WARM_UP
@@ -118,6 +124,27 @@ class Subproblem:
         except SingularError:
             return Breakdown()
         return report._replace(switched=True) if switched and type(report) is Report else report
+
+    def _at_once(self, request: Iterate) -> Report | Breakdown | None:
+        """The same in one call, for the plain iteration on old factors that warm solves are made of."""
+        model, exchange, x = self.model, self.exchange, self._x
+        if not (
+            type(model) is ReducedModel
+            and type(exchange) is CondensedExchange
+            and self._stage == _NEWTON
+            and not self.timed
+            and x is not None
+            and len(request.values) == exchange.step_pairs
+            and (found := exchange.iterate(model.equations, x, request.values))
+        ):
+            return None
+        z, node, report = found
+        self.mismatches.append((report.mismatch, node))
+        if not report.mismatch < OVERFLOW:
+            self._x = None
+            return Breakdown()
+        self.z = self._x = z
+        return report
 
     def _move(self, request: Iterate) -> Floats:
         move, values, contacts = request.move, request.values, self.network.contacts
@@ -140,12 +167,14 @@ class Subproblem:
     def _report(self, z: Floats, request: Iterate, *, loose: bool) -> Report | FullReport:
         # Only the factors outlive this call, so the next region finds this memory in the cache.
         jacobian = None if request.reuse else np.empty((self.model.pattern.entries, 2, 2))
+        has_local_step = request.stage == _WITH_LOCAL_STEP
+        on_old_factors = has_local_step and (request.reuse or self._keeps_factors)
         if request.stage >= _WARM_UP:
             right_side = self._warm_up.mismatch(z, request.stage)
             residual = self.model.embed(z, right_side, self._warm_up.blocks, jacobian)
             mismatch, _, squares = measure(residual)
         else:
-            residual = self.model.evaluate(z, jacobian)
+            residual = self.model.evaluate(z, None if on_old_factors else jacobian)
             if loose:  # an unknown power takes up the whole residual of its row
                 unknown = self.model.is_unknown_power()
                 z, residual = self.model.moved(z, residual * unknown), residual * ~unknown
@@ -157,17 +186,20 @@ class Subproblem:
             raise SingularError
         self.z, x, dual = z, z, 0.0
 
-        if request.stage == _WITH_LOCAL_STEP:
+        if has_local_step:
             if len(request.multipliers) not in (0, len(self.network.contacts)):
                 raise ProtocolError("the multipliers do not fit the region")
-            residual = self.model.held(residual, jacobian)
-            if jacobian is not None:
-                self._local_step.factorize(jacobian, loose=loose)
-            x, dual = self._local_step.take(z, residual, request.multipliers)  # (14)
+            at_z, pull = self.model.held(residual, None), request.multipliers
+            if on_old_factors:
+                enough = squares / (4 if mismatch > _SMALL_MISMATCH else 1) + self.options.tol**2
+                x, dual, residual, squares = self._step_locally(at_z, pull, jacobian)
+                if not (on_old_factors := request.reuse or squares <= enough):
+                    self.model.evaluate(z, jacobian)
+            if not on_old_factors:
+                self._factorize_locally(at_z, jacobian, loose=loose)
+                x, dual, residual, squares = self._step_locally(at_z, pull, jacobian)
             if loose:
                 mismatch = self._start_with_powers_of(x)
-            residual = self.model.evaluate(x, jacobian)
-            squares = measure(residual)[2]
             if not math.sqrt(squares) + dual < OVERFLOW:
                 raise SingularError
         if self.timed:
@@ -182,6 +214,20 @@ class Subproblem:
         if self.timed:
             self._lap(_CONDENSATION)
         return report
+
+    def _factorize_locally(self, residual: Floats, jacobian: Floats | None, *, loose: bool) -> None:
+        assert jacobian is not None
+        self.model.held(residual, jacobian)
+        self._local_step.factorize(jacobian, loose=loose)
+        self._keeps_factors = self.options.algorithm != "standard"
+
+    def _step_locally(
+        self, residual: Floats, multipliers: Floats, jacobian: Floats | None
+    ) -> tuple[Floats, float, Floats, float]:
+        """Equation (14) from z. Gives x, the dual residual, r(x) and ‖r(x)‖², and writes J(x)."""
+        x, dual = self._local_step.take(self.z, residual, multipliers)
+        residual = self.model.evaluate(x, jacobian)
+        return x, dual, residual, measure(residual)[2]
 
     def _start_with_powers_of(self, x: Floats) -> float:
         """Give z the unknown powers that a loose step has found, and return its mismatch.

@@ -3,12 +3,16 @@ from numpy.typing import NDArray
 
 from common.arrays import Complexes, Floats, Indices
 from common.sparse import Pattern
+from common.sparse.block_lu import BlockLU
 
 class Equations:
     def __init__(
         self, pattern: Pattern, admittance: Complexes, types: NDArray[np.int8], core: int
     ) -> None: ...
     def evaluate(self, state: Floats, jacobian: Floats | None = None) -> Floats: ...
+    def iterate(
+        self, lu: BlockLU, state: Floats, step: Floats
+    ) -> tuple[Floats, tuple[float, int, float], Floats, Floats]: ...
     def moved(self, state: Floats, step: Floats) -> Floats: ...
 
 def voltages_at(state: Floats, nodes: Indices, buses: int) -> Floats: ...

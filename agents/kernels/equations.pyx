@@ -12,6 +12,7 @@ from libc.math cimport INFINITY, fabs
 
 from agents.kernels.phasors cimport turned
 from common.sparse.block cimport block, entry, kernel, of, zero
+from common.sparse.block_lu cimport BlockLU
 from common.sparse.memory cimport Memory
 from common.sparse.pattern cimport Pattern
 
@@ -80,19 +81,46 @@ cdef class Equations:
         self.pattern.check_vector(step)
         result = np.empty((self.pattern.nodes, 4))
         cdef double[:, ::1] out = result
-        cdef Bus* new = <Bus*> &out[0, 0]
+        self.move(old, &step[0, 0], <Bus*> &out[0, 0])
+        return result
+
+    cdef void move(self, const Bus* old, const double* step, Bus* new) noexcept:
+        cdef const signed char* types = &self.types[0]
         cdef Py_ssize_t i
         for i in range(self.pattern.nodes):
             new[i] = old[i]
-            if self.types[i] <= PV:
-                new[i].va += step[i, 0]
-            else:
-                new[i].p += step[i, 0]
-            if has_free_vm(self.types[i]):
-                new[i].vm += step[i, 1]
-            else:
-                new[i].q += step[i, 1]
-        return result
+            (&new[i].va)[2 * (types[i] > PV)] += step[2 * i]
+            (&new[i].vm)[2 * (not has_free_vm(types[i]))] += step[2 * i + 1]
+
+    def iterate(self, BlockLU lu not None, const double[:, ::1] state, const double[:, ::1] step):
+        """A whole iteration on old factors, which in a small region costs less than its six calls.
+
+        `step` is for the kept nodes. Gives the new state, the `measure` of its residual, and for
+        the kept nodes their (θ, v) and the condensed residual.
+        """
+        cdef const Bus* old = self.buses(state)
+        cdef Py_ssize_t nodes = self.pattern.nodes, kept = lu.plan.remainder.nodes, i
+        if lu.plan.pattern is not self.pattern:
+            raise ValueError("the factors are those of another network")
+        lu.plan.remainder.check_vector(step)
+        result = np.empty((2 * nodes + 2 * kept, 2))
+        cdef double[:, ::1] out = result
+        cdef Bus* new = <Bus*> &out[0, 0]
+        cdef double* voltages = &out[0, 0] + 4 * nodes
+        cdef Memory scratch = Memory()
+        cdef Phasor* room = <Phasor*> scratch.take(nodes * (sizeof(Phasor) + 2 * sizeof(double)))
+        cdef double* vector = <double*> (room + nodes)
+        lu.substitute(&step[0, 0], <block*> room, vector)
+        self.move(old, vector, new)
+        to_phasors(new, &self.types[0], nodes, room)
+        balance(self, new, room, vector, NULL)
+        lu.eliminate(vector, voltages + 2 * kept)
+        for i in range(kept):
+            voltages[2 * i] = new[lu.plan.order[nodes - kept + i]].va
+            voltages[2 * i + 1] = new[lu.plan.order[nodes - kept + i]].vm
+        i = 2 * nodes
+        state_rows, at_kept = result[:i].reshape(nodes, 4), result[i : i + kept]
+        return state_rows, measured(vector, i, 2), at_kept, result[i + kept :]
 
 
 cdef struct Phasor:
@@ -179,13 +207,16 @@ def voltages_at(const double[:, ::1] state, const int[::1] nodes, int buses):
 
 def measure(const double[:, ::1] vector):
     """The largest magnitude, its row, and the sum of squares; both infinite if any is not finite."""
-    cdef const double* value = &vector[0, 0]
-    cdef double largest = 0, squares = 0
+    return measured(&vector[0, 0], vector.shape[0] * vector.shape[1], vector.shape[1])
+
+
+cdef tuple measured(const double* value, Py_ssize_t count, Py_ssize_t width):
+    cdef double largest = 0, even = 0, odd = 0
     cdef Py_ssize_t i, place = 0
-    for i in range(vector.shape[0] * vector.shape[1]):
-        squares += value[i] * value[i]
+    for i in range(count):
+        even, odd = odd, even + value[i] * value[i]  # two sums, so that neither waits for the other
         if fabs(value[i]) > largest:
             largest, place = fabs(value[i]), i
-    if not squares < INFINITY:
-        largest = squares = INFINITY
-    return largest, place // vector.shape[1], squares
+    if not even + odd < INFINITY:
+        largest = even = odd = INFINITY
+    return largest, place // width, even + odd

@@ -12,3 +12,6 @@ cdef class BlockLU:
     cdef block* reduced  # L⁻¹ r, from `forward` for `backward`
     cdef int* panel  # how many rows of U, from this one on, end in the same columns
     cdef double growth
+
+    cdef void eliminate(self, const double* residual, double* condensed) noexcept
+    cdef void substitute(self, const double* kept, block* scratch, double* solution) noexcept

@@ -54,7 +54,7 @@ cdef class BlockLU:
         self.plan.pattern.check_vector(residual)
         condensed = np.empty((self.plan.remainder.nodes, 2))
         cdef double[:, ::1] out = condensed
-        substitute_forward(self, &residual[0, 0], &out[0, 0])
+        self.eliminate(&residual[0, 0], &out[0, 0])
         return condensed
 
     def backward(self, const double[:, ::1] kept):
@@ -64,8 +64,16 @@ cdef class BlockLU:
         cdef double[:, ::1] out = solution
         cdef Memory scratch = Memory()
         cdef block* x = <block*> scratch.take(self.plan.pattern.nodes * sizeof(block))
-        substitute_backward(self, &kept[0, 0], x, &out[0, 0])
+        self.substitute(&kept[0, 0], x, &out[0, 0])
         return solution
+
+    cdef void eliminate(self, const double* residual, double* condensed) noexcept:
+        """`forward`, for other kernels."""
+        substitute_forward(self, residual, condensed)
+
+    cdef void substitute(self, const double* kept, block* scratch, double* solution) noexcept:
+        """`backward`, likewise. The scratch has a block per node."""
+        substitute_backward(self, kept, scratch, solution)
 
 
 cdef kernel factorize_rows(BlockLU lu, const block* values, block* row, block* schur) noexcept:

@@ -96,26 +96,26 @@ class PartialLU:
         self._kept = np.empty(0, np.int32) if kept is None else kept
         self.plan = Elimination(pattern, self._kept, waiting)
         self._fixed_pivots = BlockLU(self.plan)
-        self._factors: BlockLU | PivotingLU = self._fixed_pivots
+        self.factors: BlockLU | PivotingLU = self._fixed_pivots  #: of the last matrix
         self.remainder = self.plan.remainder
 
     def factorize(self, values: Floats) -> Floats:
         """Return the Schur complement's values on `remainder`, or raise SingularError."""
-        self._factors = self._fixed_pivots
+        self.factors = self._fixed_pivots
         schur = self._fixed_pivots.factorize(values)
         if schur is None:
-            self._factors = PivotingLU(self.plan, self._kept)
-            return self._factors.factorize(values)
+            self.factors = PivotingLU(self.plan, self._kept)
+            return self.factors.factorize(values)
         return schur
 
     def forward(self, residual: Floats) -> Floats:
         """The residual of the Schur complement's system."""
-        return self._factors.forward(residual)
+        return self.factors.forward(residual)
 
     def backward(self, kept: Floats) -> Floats:
         """The whole solution for the last residual, from its part on the kept nodes."""
-        return self._factors.backward(kept)
+        return self.factors.backward(kept)
 
     def solve(self, residual: Floats) -> Floats:
         """The x of A x = −r, where no node is kept."""
-        return self._factors.backward(self._factors.forward(residual))
+        return self.factors.backward(self.factors.forward(residual))

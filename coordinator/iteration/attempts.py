@@ -101,7 +101,7 @@ class Attempts:
 
     def _with_and_without_local_steps(self, start: str) -> Iterator[Attempt]:
         if self._options.takes_local_steps:
-            yield start, Safeguard(local_steps=True)
+            yield start, Safeguard(local_steps=True, reuses_early=self._steps.has_costly_factors)
             self._outcome.fell_back = True
             self._steps.hold(Move.RETURN)
         yield start, Safeguard(local_steps=False)

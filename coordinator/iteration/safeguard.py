@@ -23,20 +23,23 @@ _SWITCHES = 8
 _REUSE_BELOW = 1e-3
 #: ... as long as the mismatch keeps falling at least this fast.
 _REUSE_RATE = 0.05
+#: From here on, old factors cost an iteration or two.
+_EARLY_REUSE_BELOW = 0.05
 #: `Chord` takes its second step on the first one's factors from below this mismatch, in p.u., and
 #: further ones if, at the last one's rate, so many would reach the tolerance.
-_CHORD_BELOW, _CHORD_STEPS = 0.3, 6
+_CHORD_BELOW, _CHORD_STEPS = 0.3, 4
 _STALLS_OF_CHORD = 3
 
 
 class Safeguard:
-    """Watches one attempt."""
+    """Watches one attempt. With `reuses_early`, it spends iterations to save factorizations."""
 
-    def __init__(self, *, local_steps: bool) -> None:
-        self.local_steps = local_steps
+    def __init__(self, *, local_steps: bool, reuses_early: bool = False) -> None:
+        self.local_steps, self._reuses_early = local_steps, reuses_early
         self._best = self._last = math.inf
         self._iterations = self._slow = self._stalled = self._switches = 0
         self.hesitated = False  #: whether the mismatch failed to halve, or was often slow to fall
+        self._has_reused = False  # in the step that led to the next mismatch
         self.may_reuse = False  #: whether the next iteration can do with this one's factors
 
     @property
@@ -51,7 +54,7 @@ class Safeguard:
     def accepts(self, progress: Progress) -> bool:
         """False once the present course has broken down or stopped making progress."""
         mismatch = progress.mismatch
-        self.may_reuse = mismatch < min(_REUSE_BELOW, _REUSE_RATE * self._last)
+        self.may_reuse = self._allows_reuse(mismatch)
         self._switches += progress.switched
         if progress.switched and self._switches <= _SWITCHES:
             self._best = math.inf
@@ -67,6 +70,15 @@ class Safeguard:
             self._best, self._stalled = mismatch, 0
         allowed = _STALLS_WITH_LOCAL_STEPS if self.local_steps else _STALLS_OF_NEWTON
         return mismatch < math.inf and self._stalled < allowed
+
+    def _allows_reuse(self, mismatch: float) -> bool:
+        is_fast = mismatch < _REUSE_RATE * self._last
+        if not self._reuses_early:
+            return is_fast and mismatch < _REUSE_BELOW
+        # A mismatch is that of the step before. The first after new factors says nothing of reuse.
+        is_untried, self._has_reused = self.may_reuse and not self._has_reused, self.may_reuse
+        goes_on = is_fast or (is_untried and mismatch < self._last)
+        return goes_on and mismatch < _EARLY_REUSE_BELOW
 
 
 class Chord(Safeguard):

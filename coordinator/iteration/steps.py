@@ -27,6 +27,9 @@ from coordinator.iteration.coupled import CondensedSystem, FullSystem
 from coordinator.iteration.progress import Progress
 from coordinator.team import Team
 
+#: With more blocks in the coupled system, factorizing it costs as much as an iteration without.
+_COSTLY_ENTRIES = 30_000
+
 
 class Steps:
     """`local` has the agents make the pending move and step from there; the rest set that move."""
@@ -41,6 +44,7 @@ class Steps:
             options,
         )
         self._report_kind = FullReport if options.exchange == "full" else Report
+        self.has_costly_factors = sum(len(each.indices) for each in layouts) > _COSTLY_ENTRIES
         #: λ per contact, zero but at copies. Algorithm 2 has none.
         self.multipliers: Floats | None = None
         if options.algorithm == "standard":

@@ -152,7 +152,8 @@ def test_without_local_steps_the_iterates_are_centralized_newtons():
 
 @pytest.mark.parametrize("algorithm", ["gauss-newton", "standard"])
 def test_convergence_is_quadratic(algorithm):
-    history = launch.solve("mesh-10224", algorithm=algorithm, deviation=True).summary["history"]
+    result = launch.solve("mesh-10224", algorithm=algorithm, deviation=True, tol=1e-10)
+    history = result.summary["history"]
     errors = [step["deviation"] for step in history]
     assert errors[0] > 0.1
     assert any(1e-9 < error < 1e-4 for error in errors)  # where no linear rate could keep up
