@@ -67,12 +67,17 @@ class BuildKernels(build_ext):
         return None
 
 
-kernels = [
-    Extension(
-        ".".join(source.with_suffix("").parts),
-        [str(source)],
+#: What Cython would otherwise compile into each kernel. It writes the source itself.
+SHARED = "common.sparse._shared"
+
+
+def extension(name: str, source: str) -> Extension:
+    """With floating-point arithmetic that keeps its order."""
+    return Extension(
+        name,
+        [source],
         include_dirs=["common/sparse", "agents/kernels"],
-        depends=["common/sparse/block.h", "agents/kernels/phasors.h"],
+        depends=["common/sparse/block.h", "common/sparse/lanes.h", "agents/kernels/phasors.h"],
         extra_compile_args=[
             "-O2",
             "-g0",
@@ -82,6 +87,10 @@ kernels = [
             "-Wno-psabi",
         ],
     )
+
+
+kernels = [
+    extension(".".join(source.with_suffix("").parts), str(source))
     for package in ("common", "agents")
     for source in sorted(Path(package).rglob("*.pyx"))
 ]
@@ -89,7 +98,8 @@ kernels = [
 setup(
     cmdclass={"build_ext": BuildKernels},
     ext_modules=cythonize(
-        kernels,
+        [extension(SHARED, "common/sparse/_shared.c"), *kernels],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/cython",
         compiler_directives={
             "language_level": 3,

@@ -11,7 +11,7 @@ from agents.agent import Agent, Handlers, refuse_other_run
 from agents.block import Block, Findings, ScenarioLists
 from agents.change import NO_CHANGE
 from agents.equations.plausibility import is_solved
-from agents.equations.schedule import P
+from agents.equations.schedule import VA, VM
 from agents.parts import Connections
 from agents.region import Region
 from agents.results.scenario_limits import ScenarioLimits
@@ -117,7 +117,7 @@ class BatchAgent(Agent):
 
     def _assess(self, block: Block, state: RegionState, position: int) -> None:
         z = self._solution_of(state)
-        block.assess([block.known(position)], [z[:, :P].copy()])
+        block.assess([block.known(position)], [z[:, VM] * np.exp(1j * z[:, VA])])
         if balance := state.problem.terms.balance:
             block.record_balance(position, *balance.totals(z))
 

@@ -9,7 +9,7 @@ import numpy as np
 from agents.change import NO_CHANGE, Change, mean_of
 from agents.parts import Connections, Cut
 from agents.results.scenario_limits import Checked, ScenarioLimits, Violations
-from common.arrays import Flags, Floats, Indices, Numbers
+from common.arrays import Complexes, Flags, Floats, Indices, Numbers
 from common.errors import ProtocolError
 from common.protocol import batch_messages as batch
 from common.protocol.batch_messages import ScenarioTotals
@@ -127,7 +127,7 @@ class Block:
             if at in self._outages or self._steps[at] != its_step
         }
 
-    def assess(self, positions: Sequence[int], voltages: Sequence[Floats]) -> Flags:
+    def assess(self, positions: Sequence[int], voltages: Sequence[Complexes]) -> Flags:
         """Take their solutions, in the place of any earlier ones. Gives which are plausible."""
         outages = [self._outages.get(at) for at in positions]
         checked = self._limits.check(
@@ -137,9 +137,9 @@ class Block:
         for at, outage, own in (
             zip(positions, outages, voltages, strict=True) if self._keeps_voltages else ()
         ):
-            self._voltages[at] = own = own.copy()
+            self._voltages[at] = state = np.column_stack([np.angle(own), np.abs(own).round(13)])
             if outage and outage.remains:
-                own[~outage.remains.live] = np.nan
+                state[~outage.remains.live] = np.nan
         is_low = (checked.vm_min < LOWEST_VM) & (checked.vm_max > 0)
         return ~(checked.is_strained | is_low | (checked.vm_max > HIGHEST_VM))
 

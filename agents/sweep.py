@@ -1,6 +1,5 @@
 """A region's side of `common.protocol.sweep`."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -29,7 +28,7 @@ class RegionSweep:
         self._state, self._network = state, state.network
         self._kernel: Sweep | None = None
         self._factors: BlockLU | None = None
-        self._room: Floats = np.empty((0, 2, state.network.pattern.nodes, 2))
+        self._room: Floats = np.empty((0, 0))
         self._index: Indices = np.empty(0, np.int32)  # per position: its place in the sweep
 
     def linearize(self, step: Change) -> Linearized:
@@ -97,8 +96,8 @@ class RegionSweep:
                 )
                 lefts.append(left)
                 rights.append(right)
-        if len(self._room) < count:
-            self._room = np.empty((count, *self._room.shape[1:]))
+        if len(self._room) < count or not self._room.size:
+            self._room = np.empty((count, kernel.width))
         kernel.start(scenarios, self._room)
         return Corrections(fits, ranks, np.concatenate(lefts), np.concatenate(rights))
 
@@ -162,6 +161,6 @@ class RegionSweep:
         mismatch, residual = self._running.step(self._places(request.positions), steps, OVERFLOW)
         return Residuals(mismatch, residual.reshape(-1, 2))
 
-    def voltages(self, positions: Indices) -> Sequence[Floats]:
-        """(θ, v) per node of each. They hold until the next `start`."""
-        return list(map(self._running.voltages, self._places(positions).tolist()))
+    def voltages(self, positions: Indices) -> list[Complexes]:
+        """Per node of each. They hold until the next `start`."""
+        return self._running.voltages(self._places(positions))

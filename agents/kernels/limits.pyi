@@ -1,4 +1,4 @@
-from common.arrays import Floats, Indices, Numbers
+from common.arrays import Complexes, Floats, Indices, Numbers
 
 class Limits:
     def __init__(
@@ -11,5 +11,5 @@ class Limits:
         limit: float,
     ) -> None: ...
     def check(
-        self, voltages: list[Floats], absent: list[Indices | None]
+        self, voltages: list[Complexes], absent: list[Indices | None]
     ) -> tuple[Floats, Numbers, Numbers, Floats]: ...

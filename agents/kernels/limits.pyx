@@ -2,9 +2,9 @@
 
 from libc.math cimport INFINITY, sqrt
 
-from agents.kernels.phasors cimport turned
-from common.sparse.block cimport all_of, block, entry, kernel, larger, set_entry, sum_of, zero
-from common.sparse.lanes cimport LANES, interleave
+from common.sparse.block cimport (
+    all_of, block, entry, kernel, larger, of, roots, rounded, set_entry, sum_of, zero,
+)
 from common.sparse.memory cimport Memory
 
 import numpy as np
@@ -12,6 +12,12 @@ import numpy as np
 # The columns of `Limits.check`'s totals.
 cdef enum:
     VM_MIN, VM_MAX, LOADING, LOSS, STRAIN, TOTALS
+
+cdef enum:
+    LANES = 4
+
+# Magnitudes are rounded to 13 decimals, so that a set point comes back from its phasor as it was.
+cdef double DECIMALS = 1e13
 
 
 cdef struct Line:
@@ -47,7 +53,7 @@ cdef class Limits:
             raise ValueError("the limits do not fit the network")
 
     def check(self, list voltages, list absent):
-        """Per scenario, from its (θ, v) per node, and the elements that it lacks or None.
+        """Per scenario, from its phasor per node, and the elements that it lacks or None.
 
         Gives the totals: the least and greatest voltage, the greatest loading, the loss, and a
         number that is positive if an angle is implausible. Then the scenario, the element and the
@@ -58,12 +64,12 @@ cdef class Limits:
         totals = np.empty((count, TOTALS))
         cdef double[:, ::1] out = totals
         cdef Memory scratch = Memory()
-        cdef block* x = <block*> scratch.take(4 * self.size * sizeof(block))
+        cdef block* x = <block*> scratch.take(3 * self.size * sizeof(block))
         cdef block* present = <block*> scratch.take(self.elements * sizeof(block))
         cdef block* values = <block*> scratch.take(self.elements * sizeof(block))
         cdef int* suspects = scratch.ints(self.elements + 1, 0)
         cdef const double* sources[LANES]
-        cdef const double[:, ::1] own
+        cdef const double complex[::1] own
         cdef const int[::1] lacking
         cdef block sums[TOTALS]
         cdef double value
@@ -73,9 +79,9 @@ cdef class Limits:
             lanes, is_whole = min(LANES, count - first), True
             for lane in range(LANES):
                 own = voltages[first + min(lane, lanes - 1)]
-                if own.shape[0] != self.size or own.shape[1] != 2:
+                if own.shape[0] != self.size:
                     raise ValueError("the voltages do not fit the network")
-                sources[lane] = &own[0, 0]
+                sources[lane] = <const double*> &own[0]
             for lane in range(lanes):
                 if (lacking := absent[first + lane]) is None:
                     continue
@@ -86,7 +92,7 @@ cdef class Limits:
                     if not 0 <= lacking[i] < self.elements:
                         raise ValueError("an element is not in the network")
                     set_entry(present + lacking[i], lane, 0)
-            interleave(sources, 2 * self.size, x)
+            interleave(sources, self.size, x)
             assess(self, x, NULL if is_whole else present, sums, values, suspects)
             for lane in range(lanes):
                 for i in range(TOTALS):
@@ -108,25 +114,34 @@ cdef class Limits:
         return value < self.vm_limits[element, 0] or value > self.vm_limits[element, 1]
 
 
+cdef kernel interleave(const double** phasors, Py_ssize_t size, block* v) noexcept:
+    """Per node, the four real parts, the imaginary parts, and the magnitudes."""
+    cdef const double* a = phasors[0]
+    cdef const double* b = phasors[1]
+    cdef const double* c = phasors[2]
+    cdef const double* d = phasors[3]
+    cdef block real, imag
+    cdef Py_ssize_t i
+    for i in range(size):
+        real = v[3 * i] = of(a[2 * i], b[2 * i], c[2 * i], d[2 * i])
+        imag = v[3 * i + 1] = of(a[2 * i + 1], b[2 * i + 1], c[2 * i + 1], d[2 * i + 1])
+        v[3 * i + 2] = rounded(roots(real * real + imag * imag) * DECIMALS) / all_of(DECIMALS)
+
+
 cdef kernel assess(
-    Limits limits, block* x, const block* present, block* sums, block* values, int* suspects
+    Limits limits, const block* v, const block* present, block* sums, block* values, int* suspects
 ) noexcept:
     """`suspects` gets a count, and then the elements that some lane has beyond a limit."""
     cdef Py_ssize_t buses = limits.nodes.shape[0], i, near, far
-    cdef block* v = x + 2 * limits.size
     cdef const Line* line
-    cdef block on = all_of(1), cosine, sine, value, a, b, c, d, real, imag, p, q, loss
+    cdef block on = all_of(1), cosine, value, a, b, c, d, real, imag, p, q, loss
     cdef block least = all_of(-INFINITY), greatest = zero(), loading = zero(), losses = zero()
     cdef block strain = zero()
     cdef int count = 0
-    for i in range(limits.size):
-        turned(x[2 * i], &cosine, &sine)
-        v[2 * i], v[2 * i + 1] = x[2 * i + 1] * cosine, x[2 * i + 1] * sine
-        x[2 * i + 1] = larger(x[2 * i + 1], -x[2 * i + 1])
     for i in range(buses):
         if present:
             on = present[i]
-        value = values[count] = x[2 * limits.nodes[i] + 1]
+        value = values[count] = v[3 * limits.nodes[i] + 2]
         least, greatest = larger(-value - (1.0 - on) * 1e300, least), larger(value * on, greatest)
         suspects[count + 1] = i
         a = larger(limits.vm_limits[i, 0] - value, value - limits.vm_limits[i, 1])
@@ -135,7 +150,7 @@ cdef kernel assess(
         if present:
             on = present[buses + i]
         line, near, far = <const Line*> &limits.lines[i, 0], limits.ends[i, 0], limits.ends[i, 1]
-        a, b, c, d = v[2 * near], v[2 * near + 1], v[2 * far], v[2 * far + 1]
+        a, b, c, d = v[3 * near], v[3 * near + 1], v[3 * far], v[3 * far + 1]
         real = line.y[0] * a - line.y[1] * b + line.y[2] * c - line.y[3] * d
         imag = line.y[0] * b + line.y[1] * a + line.y[2] * d + line.y[3] * c
         loss, q = a * real + b * imag, b * real - a * imag
@@ -148,7 +163,7 @@ cdef kernel assess(
         losses += (loss + p) * (on * line.weight)
         loading = larger(value * line.weight, loading)
         cosine = (a * c + b * d) * line.shift_real + (b * c - a * d) * line.shift_imag
-        cosine -= line.least_cosine * x[2 * near + 1] * x[2 * far + 1]
+        cosine -= line.least_cosine * v[3 * near + 2] * v[3 * far + 2]
         strain = larger(-cosine * on, strain)
         suspects[count + 1] = buses + i
         count += sum_of(larger(value - limits.limit * limits.limit, zero())) > 0

@@ -16,6 +16,7 @@ class Scenario:
 
 class Sweep:
     intact: Scenario
+    width: int
     def __init__(
         self,
         lu: BlockLU,
@@ -27,7 +28,7 @@ class Sweep:
         rows: int,
     ) -> None: ...
     def start(self, scenarios: list[Scenario | None], room: Floats) -> None: ...
-    def voltages(self, scenario: int) -> Floats: ...
+    def voltages(self, scenarios: Indices) -> list[Complexes]: ...
     def step(
         self, scenarios: Indices, steps: Floats | None, overflow: float
     ) -> tuple[Floats, Floats]: ...

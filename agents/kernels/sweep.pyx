@@ -1,16 +1,20 @@
-"""Iterations of many scenarios on the factors of one solution, four scenarios at a time.
+"""Iterations of many scenarios on the factors of one solution, eight scenarios at a time.
 
 A scenario here is that solution's network less some terms of its admittance matrix, perhaps with
 other injections, and with some nodes dark. Dark nodes keep their rows in the matrix and have no
 residual, so they drift along, and no other row looks at them. See `equations` for the terms T.
+
+Voltages and residuals are in double precision, and only the steps in single. A voltage is held as
+its phasor, which a step (Δθ, Δv) multiplies by (1 + Δv/v₀) e^(jΔθ), with the anchor's v₀.
 """
 
 from libc.math cimport cos, sin, sqrt
 
-from agents.kernels.phasors cimport turned
-from common.sparse.block cimport block, entry, kernel, larger, set_entry, zero
+from common.sparse.block cimport block, kernel, set_entry, step, turn, zero
 from common.sparse.block_lu cimport BlockLU
-from common.sparse.lanes cimport LANES, backward, forward, interleave, separate
+from common.sparse.lanes cimport (
+    LANES, LaneFactors, interleave, lanes, larger_lanes, narrow, no_lanes, separate, widened,
+)
 from common.sparse.low_rank cimport LowRank
 from common.sparse.memory cimport Memory
 
@@ -75,30 +79,42 @@ cdef class Scenario:
         return LowRank(sweep.lu, nodes, left, nodes, np.eye(2 * size).reshape(2 * size, size, 2))
 
 
+cdef struct Node:
+    double half_turn, gain  # what a step's Δθ and Δv are multiplied by: ½ and 1/v₀, or 0
+    double p, q  # what flows out at the anchor
+    Py_ssize_t pair  # where its two numbers are in a vector of the factors
+
+
 cdef class Sweep:
     """`lu` has the Jacobian at `anchor`, which is (θ, v) per node.
 
     `case` has pd, qd, pg and qg per node, in p.u. `free` is 1 where θ or v is unknown, which is
     also where p or q is known, and else 0. The first `core` nodes have equations, and the first
-    `rows` kept nodes a condensed residual.
+    `rows` kept nodes a condensed residual. A scenario's state takes `width` numbers.
     """
 
     cdef BlockLU lu
-    cdef Py_ssize_t nodes, core, rows
+    cdef LaneFactors factors
+    cdef Py_ssize_t nodes, even, core, rows  # `even` is `nodes`, rounded up to an even number
+    cdef readonly Py_ssize_t width
     cdef const double complex[::1] admittance
     cdef const double[:, ::1] anchor, case, free
+    cdef double complex[::1] anchor_phasors
     cdef public Scenario intact  # the anchor's own
     cdef list scenarios
-    cdef double[:, :, :, ::1] stored  # per scenario: its (θ, v), and its L⁻¹ r
+    cdef double[:, ::1] stored  # per scenario: its phasors, and its L⁻¹ r in single precision
     cdef unsigned char[::1] has_moved, has_residual
     cdef Memory memory
-    cdef block* x
-    cdef block* y
-    cdef block* phasors
-    cdef block* powers
+    cdef Node* node
     cdef double* spare
-    cdef const double* zeros
-    cdef bint has_intact_powers
+    cdef const float* zeros
+    # Of the eight scenarios at hand. Per node, the real and imaginary parts of the first four, and
+    # then those of the others.
+    cdef block* phasors
+    cdef block* injections  # NULL if the factors give them
+    cdef block load_factor[2]
+    cdef block gen_factor[2]
+    cdef lanes* y
 
     def __init__(
         self, BlockLU lu not None, admittance, anchor, case, free, int core, int rows
@@ -114,46 +130,80 @@ cdef class Sweep:
             and 0 <= rows <= self.nodes - lu.plan.pivots
         ):
             raise ValueError("the network does not fit the factors")
-        self.memory = Memory()
-        self.zeros = <double*> self.memory.zeros(2 * self.nodes * sizeof(double))
-        self.spare = <double*> self.memory.take(2 * self.nodes * sizeof(double))
-        self.start([], np.empty((0, 2, self.nodes, 2)))
+        self.even = self.nodes + self.nodes % 2
+        self.width = 2 * self.even + (self.nodes + 3) // 4 * 4
+        self.factors, self.memory = LaneFactors(lu), Memory()
+        self.zeros = <float*> self.memory.zeros((2 * self.nodes + LANES) * sizeof(float))
+        self.spare = <double*> self.memory.take(self.width * sizeof(double))
+        self.node = <Node*> self.memory.zeros(self.even * sizeof(Node))
+        self.anchor_phasors = np.zeros(self.even, np.complex128)
+        cdef Py_ssize_t i
+        for i in range(self.nodes):
+            self.anchor_phasors[i] = self.anchor[i, 1] * (
+                cos(self.anchor[i, 0]) + 1j * sin(self.anchor[i, 0])
+            )
+        cdef double complex power
+        for i in range(self.nodes):
+            power = self.outflow(&self.anchor_phasors[0], i)
+            self.node[i] = Node(
+                self.free[i, 0] / 2, self.free[i, 1] and 1 / self.anchor[i, 1],
+                power.real, power.imag, 2 * lu.plan.position[i],
+            )
+        self.start([], np.empty((0, self.width)))
 
-    def start(self, list scenarios, double[:, :, :, ::1] room):
+    cdef double complex outflow(self, const double complex* v, Py_ssize_t i) noexcept:
+        cdef double complex current = 0
+        cdef Py_ssize_t e
+        for e in range(self.lu.plan.pattern.start[i], self.lu.plan.pattern.start[i + 1]):
+            current += self.admittance[e] * v[self.lu.plan.pattern.column[e]]
+        return v[i] * current.conjugate()
+
+    def start(self, list scenarios, double[:, ::1] room):
         """Begin each `Scenario` at the anchor, with its state in `room`. None is the anchor's."""
-        if room.shape[0] < len(scenarios) or room.base.shape[1:] != (2, self.nodes, 2):
+        if room.shape[0] < len(scenarios) or room.shape[1] != self.width:
             raise ValueError("the room does not fit the scenarios")
         if scenarios and self.intact is None:
             raise ValueError("the anchor's own scenario is not set")
         self.scenarios, self.stored = scenarios, room
         self.has_moved, self.has_residual = np.zeros((2, len(scenarios)), np.uint8)
 
-    def voltages(self, int scenario):
-        """(θ, v) per node."""
-        if not 0 <= scenario < len(self.scenarios):
-            raise ValueError("there is no such scenario")
-        return np.asarray(self.stored[scenario, 0] if self.has_moved[scenario] else self.anchor)
+    def voltages(self, const int[::1] scenarios):
+        """Per scenario, its phasor per node."""
+        self.check(scenarios)
+        moved = self.stored.base[:, : 2 * self.nodes].view(np.complex128)
+        anchor = self.anchor_phasors.base[: self.nodes]
+        cdef Py_ssize_t k
+        return [
+            moved[scenarios[k]] if self.has_moved[scenarios[k]] else anchor
+            for k in range(scenarios.shape[0])
+        ]
+
+    cdef void check(self, const int[::1] scenarios) except *:
+        cdef Py_ssize_t k
+        for k in range(scenarios.shape[0]):
+            if not 0 <= scenarios[k] < len(self.scenarios):
+                raise ValueError("there is no such scenario")
 
     def step(self, const int[::1] scenarios, const double[:, :, ::1] steps, double overflow):
-        """Move these by their steps at the kept nodes, or None. Gives ‖r‖∞ and r̃ of each.
+        """Move these by their steps at the kept nodes. Gives ‖r‖∞ and r̃ of each.
 
-        A mismatch is at most `overflow`, and there it has no residual.
+        Without steps they are at the anchor. A mismatch is at most `overflow`, and there it has no
+        residual.
         """
         cdef Py_ssize_t count = scenarios.shape[0], kept = self.nodes - self.lu.plan.pivots, k
         if steps is not None and steps.base.shape != (count, kept, 2):
             raise ValueError("the steps do not fit the scenarios")
+        self.check(scenarios)
         mismatch, residual = np.zeros(count), np.zeros((count, self.rows, 2))
         cdef double[::1] sizes = mismatch
         cdef double[:, :, ::1] condensed = residual
         cdef Memory scratch = Memory()
         cdef Py_ssize_t* chosen = <Py_ssize_t*> scratch.take((count + 1) * sizeof(Py_ssize_t))
         cdef Py_ssize_t moving = 0
-        self.x = <block*> scratch.take(8 * self.nodes * sizeof(block))
-        self.y, self.phasors = self.x + 2 * self.nodes, self.x + 4 * self.nodes
-        self.powers, self.has_intact_powers = self.x + 6 * self.nodes, False
+        self.phasors = <block*> scratch.take(8 * self.even * sizeof(block))
+        self.y = <lanes*> scratch.take((2 * self.nodes + LANES) * sizeof(lanes))
         for k in range(count):
-            if not 0 <= scenarios[k] < len(self.scenarios):
-                raise ValueError("there is no such scenario")
+            self.has_moved[scenarios[k]] &= steps is not None
             # Until it moves, one that is the anchor's own has the anchor's residual, which is none.
             if steps is not None or self.scenarios[scenarios[k]] is not None:
                 chosen[moving] = k
@@ -169,167 +219,197 @@ cdef class Sweep:
         self,
         const int[::1] scenarios,
         const Py_ssize_t* chosen,
-        int lanes,
+        int used,
         const double[:, :, ::1] steps,
         double[::1] sizes,
         double[:, :, ::1] condensed,
     ) except *:
-        cdef const double* voltages[LANES]
-        cdef const double* reduced[LANES]
-        cdef double* new_voltages[LANES]
-        cdef double* new_reduced[LANES]
-        cdef const double* moves[LANES]
-        cdef double* outputs[LANES]
-        cdef Py_ssize_t size = 2 * self.nodes, first_kept = 2 * self.lu.plan.pivots, k, s
+        """Lanes that are not used repeat the last scenario, and write to the spare state."""
+        cdef const double* old[LANES]
+        cdef const float* reduced[LANES]
+        cdef double* new[LANES]
+        cdef float* new_reduced[LANES]
+        cdef Py_ssize_t inner = 2 * self.lu.plan.pivots, i, s
+        cdef float* at_kept = <float*> (self.y + inner)
+        cdef const double* given
+        cdef double* wanted
         cdef Scenario own
-        cdef int lane
+        cdef int lane, halves = 1 + (used > 4)
+        eight = [None] * LANES
         for lane in range(LANES):
-            k = chosen[min(lane, lanes - 1)]
-            s = scenarios[k]
-            voltages[lane] = &self.stored[s, 0, 0, 0] if self.has_moved[s] else &self.anchor[0, 0]
-            reduced[lane] = &self.stored[s, 1, 0, 0] if self.has_residual[s] else self.zeros
-            new_voltages[lane] = &self.stored[s, 0, 0, 0] if lane < lanes else self.spare
-            new_reduced[lane] = &self.stored[s, 1, 0, 0] if lane < lanes else self.spare
-            outputs[lane] = &condensed[k, 0, 0] if lane < lanes else self.spare
-            moves[lane] = &steps[k, 0, 0] if steps is not None else self.zeros
-        four = [self.scenarios[scenarios[chosen[min(k, lanes - 1)]]] for k in range(LANES)]
-        self.inject(four)
-        interleave(voltages, size, self.x)
+            s = scenarios[chosen[min(lane, used - 1)]]
+            eight[lane] = self.scenarios[s] or self.intact
+            old[lane] = &self.stored[s, 0] if self.has_moved[s] else <double*> &self.anchor_phasors[0]
+            reduced[lane] = <float*> &self.stored[s, 2 * self.even] if self.has_residual[s] else self.zeros
+            new[lane] = &self.stored[s, 0] if lane < used else self.spare
+            new_reduced[lane] = <float*> (new[lane] + 2 * self.even)
+        self.inject(eight)
         if steps is not None:
-            interleave(reduced, first_kept, self.y)
-            interleave(moves, size - first_kept, self.y + first_kept)
-            for lane in range(lanes):
-                if (own := four[lane]) is not None and own.correction is not None:
+            interleave(reduced, inner, self.y)
+            for lane in range(LANES):
+                given = &steps[chosen[min(lane, used - 1)], 0, 0]
+                for i in range(2 * self.nodes - inner):
+                    at_kept[LANES * i + lane] = <float> given[i]
+                own = eight[lane]
+                if lane < used and own.correction is not None:
                     own.correction.before_backward(self.y, lane)
-            backward(self.lu, self.y)
-        move(self, steps is not None)
-        if steps is not None:
-            separate(self.x, size, new_voltages)
-        balance(self)
-        for lane in range(lanes):
-            if (own := four[lane]) is not None:
-                self.take_out(own, lane)
-        cdef block largest
-        measure(self.y, size, &largest)
-        forward(self.lu, self.y)
-        for lane in range(lanes):
-            s = scenarios[chosen[lane]]
-            if (own := four[lane]) is not None and own.correction is not None:
+            self.factors.backward(self.y)
+            for lane in range(halves):
+                move(self, lane, old + 4 * lane, new + 4 * lane)
+        balance(self, halves if steps is not None else 0)
+        for lane in range(used):
+            given = <const double*> &self.anchor_phasors[0] if steps is None else new[lane]
+            self.take_out(eight[lane], <const double complex*> given, lane)
+        cdef lanes largest
+        measure(self.y, 2 * self.nodes, &largest)
+        self.factors.forward(self.y)
+        for lane in range(used):
+            s, wanted = scenarios[chosen[lane]], &condensed[chosen[lane], 0, 0]
+            own = eight[lane]
+            if own.correction is not None:
                 own.correction.after_forward(self.y, lane)
-            sizes[chosen[lane]] = sqrt(entry(largest, lane))
-            self.has_moved[s] |= steps is not None
-            self.has_residual[s] = True
-        separate(self.y, first_kept, new_reduced)
-        separate(self.y + first_kept, 2 * self.rows, outputs)
+            for i in range(2 * self.rows):
+                wanted[i] = at_kept[LANES * i + lane]
+            sizes[chosen[lane]] = sqrt((<float*> &largest)[lane])
+            self.has_moved[s], self.has_residual[s] = steps is not None, True
+        separate(self.y, inner, new_reduced)
 
-    cdef void inject(self, list four) except *:
-        """Their injections into `powers`, unless they are there."""
-        cdef const double* given[LANES]
-        cdef block load_factor, gen_factor
-        cdef Scenario own, intact = self.intact
-        cdef bint are_intact = True, are_given = True
+    cdef void inject(self, list eight) except *:
+        """Their factors, or if some have none, the injections of all."""
+        cdef Scenario own
         cdef Py_ssize_t i
+        cdef double complex power
         cdef int lane
+        self.injections = NULL
         for lane in range(LANES):
-            own = four[lane] or intact
-            given[lane] = NULL if own.injections is None else &own.injections[0, 0]
-            set_entry(&load_factor, lane, own.load_factor)
-            set_entry(&gen_factor, lane, own.gen_factor)
-            are_given &= given[lane] != NULL
-            are_intact &= (
-                given[lane] == (NULL if intact.injections is None else &intact.injections[0, 0])
-                and own.load_factor == intact.load_factor
-                and own.gen_factor == intact.gen_factor
-            )
-        if are_intact and self.has_intact_powers:
+            own = eight[lane]
+            set_entry(self.load_factor + lane // 4, lane % 4, own.load_factor)
+            set_entry(self.gen_factor + lane // 4, lane % 4, own.gen_factor)
+            if own.injections is not None:
+                self.injections = self.phasors + 4 * self.even
+        if self.injections == NULL:
             return
-        self.has_intact_powers = are_intact
-        if are_given:
-            interleave(given, 2 * self.nodes, self.powers)
-            return
-        scale(self, &load_factor, &gen_factor)
+        scale(self)
         for lane in range(LANES):
-            for i in range(2 * self.nodes if given[lane] else 0):
-                set_entry(self.powers + i, lane, given[lane][i])
+            own = eight[lane]
+            for i in range(0 if own.injections is None else self.core):
+                set_entry(self.injections + 4 * i + lane // 4 * 2, lane % 4, own.injections[i, 0])
+                set_entry(self.injections + 4 * i + lane // 4 * 2 + 1, lane % 4, own.injections[i, 1])
 
-    cdef void take_out(self, Scenario own, int lane) noexcept:
-        """Of one lane's residual: the lost terms, and the dark nodes' rows."""
-        cdef const int* position = self.lu.plan.position
-        cdef const double* v = <const double*> self.phasors + lane
-        cdef double* r = <double*> self.y + lane
-        cdef double complex term
-        cdef Py_ssize_t t, i, k
-        for t in range(0 if own.terms is None else own.terms.shape[0]):
-            i, k = own.terms[t, 0], own.terms[t, 1]
-            term = own.lost[t] * (v[8 * k] + 1j * v[8 * k + 4])
-            term = (v[8 * i] + 1j * v[8 * i + 4]) * term.conjugate()
-            r[8 * position[i]] -= term.real * self.free[i, 0]
-            r[8 * position[i] + 4] -= term.imag * self.free[i, 1]
+    cdef void take_out(self, Scenario own, const double complex* v, int lane) noexcept:
+        """Of one lane's residual: the lost terms, and the dark nodes' rows.
+
+        A row that loses terms is worked out again, as it is small only without them.
+        """
+        cdef float* r = <float*> self.y + lane
+        cdef Py_ssize_t count = 0 if own.terms is None else own.terms.shape[0], t, u, i
+        cdef double complex rest
+        for t in range(count):
+            i = own.terms[t, 0]
+            rest = self.outflow(v, i)
+            for u in range(count):
+                if own.terms[u, 0] == i:
+                    rest -= v[i] * (own.lost[u] * v[own.terms[u, 1]]).conjugate()
+            if own.injections is None:
+                rest -= self.case[i, 2] * own.gen_factor - self.case[i, 0] * own.load_factor
+                rest -= 1j * (self.case[i, 3] - self.case[i, 1] * own.load_factor)
+            else:
+                rest -= own.injections[i, 0] + 1j * own.injections[i, 1]
+            r[LANES * self.node[i].pair] = <float> (rest.real * self.free[i, 0])
+            r[LANES * self.node[i].pair + LANES] = <float> (rest.imag * self.free[i, 1])
         for t in range(0 if own.dark is None else own.dark.shape[0]):
-            r[8 * position[own.dark[t]]] = r[8 * position[own.dark[t]] + 4] = 0
+            i = self.node[own.dark[t]].pair
+            r[LANES * i] = r[LANES * i + LANES] = 0
 
 
-cdef kernel scale(Sweep sweep, const block* load_factor, const block* gen_factor) noexcept:
-    cdef const double* case = &sweep.case[0, 0]
-    cdef block* powers = sweep.powers
-    cdef block load = load_factor[0], generation = gen_factor[0]
+cdef inline step scaled(Sweep sweep, const double* case, int half, block* p, block* q) noexcept:
+    p[0] = case[2] * sweep.gen_factor[half] - case[0] * sweep.load_factor[half]
+    q[0] = case[3] - case[1] * sweep.load_factor[half]
+
+
+cdef kernel scale(Sweep sweep) noexcept:
     cdef Py_ssize_t i
-    for i in range(sweep.core):
-        powers[2 * i] = case[4 * i + 2] * generation - case[4 * i] * load
-        powers[2 * i + 1] = case[4 * i + 3] - case[4 * i + 1] * load
+    cdef block* power
+    for i in range(2 * sweep.core):
+        power = sweep.injections + 2 * i
+        scaled(sweep, &sweep.case[i // 2, 0], i % 2, power, power + 1)
 
 
-cdef kernel move(Sweep sweep, bint has_step) noexcept:
-    """Add the step in y to the voltages, and make their phasors."""
-    cdef const int* position = sweep.lu.plan.position
-    cdef const double* free = &sweep.free[0, 0]
-    cdef const block* y = sweep.y
-    cdef block* x = sweep.x
-    cdef block* phasors = sweep.phasors
-    cdef block va, vm, cosine, sine
+cdef inline step rotate(const Node* node, const lanes* y, int half, block* e, block* f) noexcept:
+    """With t near tan(Δθ/2), (1 + jt)/(1 − jt) is near e^(jΔθ), and has a magnitude of just 1."""
+    cdef block h = node.half_turn * widened(y + node.pair, half), t = h + h * h * h * (1.0 / 3)
+    cdef block gain = (1.0 + node.gain * widened(y + node.pair + 1, half)) / (1.0 + t * t)
+    cdef block cosine = gain * (1.0 - t * t), sine = gain * (t + t)
+    e[0], f[0] = e[0] * cosine - f[0] * sine, e[0] * sine + f[0] * cosine
+
+
+cdef kernel move(Sweep sweep, int half, const double** old, double** new) noexcept:
+    """Four scenarios take the step in y, two nodes at a time."""
+    cdef const block* a = <const block*> old[0]
+    cdef const block* b = <const block*> old[1]
+    cdef const block* c = <const block*> old[2]
+    cdef const block* d = <const block*> old[3]
+    cdef const Node* node = sweep.node
+    cdef const lanes* y = sweep.y
+    cdef block* v = sweep.phasors + 2 * half
+    cdef block e0, f0, e1, f1
     cdef Py_ssize_t i
-    for i in range(sweep.nodes):
-        va, vm = x[2 * i], x[2 * i + 1]
-        if has_step:
-            va = x[2 * i] = va + free[2 * i] * y[2 * position[i]]
-            vm = x[2 * i + 1] = vm + free[2 * i + 1] * y[2 * position[i] + 1]
-        turned(va, &cosine, &sine)
-        phasors[2 * i], phasors[2 * i + 1] = vm * cosine, vm * sine
+    for i in range(sweep.even // 2):
+        turn(a[i], b[i], c[i], d[i], &e0, &f0, &e1, &f1)
+        rotate(node + 2 * i, y, half, &e0, &f0)
+        rotate(node + 2 * i + 1, y, half, &e1, &f1)
+        v[8 * i], v[8 * i + 1], v[8 * i + 4], v[8 * i + 5] = e0, f0, e1, f1
+        turn(
+            e0, f0, e1, f1,
+            <block*> new[0] + i, <block*> new[1] + i, <block*> new[2] + i, <block*> new[3] + i,
+        )
 
 
-cdef kernel balance(Sweep sweep) noexcept:
-    """The residual into y. An unknown power takes up that of its row."""
+cdef inline step store(Sweep sweep, Py_ssize_t i, int half, block p, block q) noexcept:
+    """The residual, from what flows out. An unknown power takes up that of its row."""
+    cdef block given_p, given_q
+    cdef lanes* pair = sweep.y + sweep.node[i].pair
+    if sweep.injections == NULL:
+        scaled(sweep, &sweep.case[i, 0], half, &given_p, &given_q)
+    else:
+        given_p, given_q = sweep.injections[4 * i + 2 * half], sweep.injections[4 * i + 2 * half + 1]
+    p, q = (p - given_p) * sweep.free[i, 0], (q - given_q) * sweep.free[i, 1]
+    narrow(pair, half, p)
+    narrow(pair + 1, half, q)
+
+
+cdef kernel balance(Sweep sweep, int halves) noexcept:
+    """The residual into y, for so many halves of the lanes that have moved."""
     cdef const int* start = sweep.lu.plan.pattern.start
     cdef const int* column = sweep.lu.plan.pattern.column
-    cdef const int* position = sweep.lu.plan.position
     cdef const double* admittance = <const double*> &sweep.admittance[0]
-    cdef const double* free = &sweep.free[0, 0]
-    cdef const block* v = sweep.phasors
-    cdef const block* powers = sweep.powers
-    cdef block* y = sweep.y
-    cdef block a, b, c, d, real, imag
-    cdef Py_ssize_t i, e
-    for i in range(sweep.core):
+    cdef const block* low = sweep.phasors
+    cdef const block* high = low + 2 * (halves == 2)
+    cdef block a, b, c, d
+    cdef double g, s
+    cdef Py_ssize_t i, e, k
+    for i in range(0 if halves else sweep.core):
+        a, b = zero() + sweep.node[i].p, zero() + sweep.node[i].q
+        store(sweep, i, 0, a, b)
+        store(sweep, i, 1, a, b)
+    for i in range(sweep.core if halves else 0):
         a, b, c, d = zero(), zero(), zero(), zero()
         for e in range(start[i], start[i + 1]):
-            real, imag = v[2 * column[e]], v[2 * column[e] + 1]
-            a += admittance[2 * e] * real
-            b += admittance[2 * e + 1] * imag
-            c += admittance[2 * e] * imag
-            d += admittance[2 * e + 1] * real
-        real, imag = a - b, c + d
-        a, b = v[2 * i] * real + v[2 * i + 1] * imag, v[2 * i + 1] * real - v[2 * i] * imag
-        y[2 * position[i]] = (a - powers[2 * i]) * free[2 * i]
-        y[2 * position[i] + 1] = (b - powers[2 * i + 1]) * free[2 * i + 1]
+            k, g, s = 4 * column[e], admittance[2 * e], admittance[2 * e + 1]
+            a, b = a + g * low[k] - s * low[k + 1], b + g * low[k + 1] + s * low[k]
+            c, d = c + g * high[k] - s * high[k + 1], d + g * high[k + 1] + s * high[k]
+        k = 4 * i
+        store(sweep, i, 0, low[k] * a + low[k + 1] * b, low[k + 1] * a - low[k] * b)
+        store(sweep, i, 1, high[k] * c + high[k + 1] * d, high[k + 1] * c - high[k] * d)
     for i in range(sweep.core, sweep.nodes):
-        y[2 * position[i]] = y[2 * position[i] + 1] = zero()
+        sweep.y[sweep.node[i].pair] = sweep.y[sweep.node[i].pair + 1] = no_lanes()
 
 
-cdef kernel measure(const block* y, Py_ssize_t size, block* result) noexcept:
+cdef kernel measure(const lanes* y, Py_ssize_t size, lanes* result) noexcept:
     """The largest square, which is not finite if any is not."""
-    cdef block first = zero(), second = zero(), total = zero(), a, b
+    cdef lanes first = no_lanes(), second = no_lanes(), total = no_lanes(), a, b
     cdef Py_ssize_t i
     for i in range(0, size, 2):
         a, b = y[i] * y[i], y[i + 1] * y[i + 1]
-        first, second, total = larger(a, first), larger(b, second), total + (a + b)
-    result[0] = larger(first, second) + 0.0 * total
+        first, second, total = larger_lanes(a, first), larger_lanes(b, second), total + (a + b)
+    result[0] = larger_lanes(first, second) + (total - total)

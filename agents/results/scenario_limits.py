@@ -12,7 +12,7 @@ from agents.equations.schedule import VM
 from agents.kernels.flows import line_flows
 from agents.kernels.limits import Limits
 from agents.results.limits import LIMIT_MARGIN, allowed_voltages
-from common.arrays import Flags, Floats, Indices, Numbers
+from common.arrays import Complexes, Flags, Floats, Indices, Numbers
 from common.protocol.batch_messages import RATINGS
 
 #: A violation has grown if it is larger than in the base case by this much: in p.u. of voltage, or
@@ -94,8 +94,8 @@ class ScenarioLimits:
         at_dark[lines] = True
         return np.concatenate([dark[self._nodes], at_dark]).nonzero()[0].astype(np.int32)
 
-    def check(self, voltages: Sequence[Floats], absent: list[Indices | None]) -> Checked:
-        """From (θ, v) per node of each scenario."""
+    def check(self, voltages: Sequence[Complexes], absent: list[Indices | None]) -> Checked:
+        """From the voltage per node of each scenario."""
         totals, scenario, element, value = self._kernel.check(list(voltages), absent)
         vm_min, vm_max, loading, loss, strain = totals.T
         base = self._base[element]

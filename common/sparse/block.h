@@ -2,6 +2,7 @@
 #ifndef TIEFLOW_BLOCK_H
 #define TIEFLOW_BLOCK_H
 
+#include <math.h>
 #include <stdlib.h>
 
 /* A cluster builds on one CPU and runs on another, so the loader picks each kernel's version. */
@@ -13,6 +14,7 @@
 #ifndef KERNEL
 #define KERNEL
 #endif
+#define STEP __attribute__((always_inline))
 
 typedef double block __attribute__((vector_size(32), aligned(8), may_alias));
 
@@ -35,6 +37,9 @@ typedef long long block_lanes __attribute__((vector_size(32)));
     block a_ = (a), b_ = (b); \
     __typeof__(a_ > b_) m_ = a_ > b_; \
     (block) (((__typeof__(m_)) a_ & m_) | ((__typeof__(m_)) b_ & ~m_)); })
+#define block_roots(a) ({ \
+    block r_ = (a); \
+    block_of(sqrt(r_[0]), sqrt(r_[1]), sqrt(r_[2]), sqrt(r_[3])); })
 #define block_transposed(a) PICK(a, 0, 2, 1, 3)
 #define block_rows_swapped(a) PICK(a, 2, 3, 0, 1)
 

@@ -4,6 +4,8 @@ cdef extern from "block.h" nogil:
     ctypedef double block
     # The return type of a function that is compiled once per instruction set.
     ctypedef void kernel "KERNEL void"
+    # That of a function which is compiled into each kernel that calls it.
+    ctypedef void step "STEP void"
 
     block of "block_of"(double a, double b, double c, double d)
     block zero "block_zero"()
@@ -18,6 +20,8 @@ cdef extern from "block.h" nogil:
     block vector "block_vector"(double x, double y)
     block row_sums "block_row_sums"(block a)
     block larger "block_larger"(block a, block b)
+    block roots "block_roots"(block a)
+    block rounded "block_rounded"(block a)
     block all_of "block_all"(double x)
     double sum_of "block_sum"(block a)
     void set_entry "block_set"(block* a, int lane, double x)

@@ -1,4 +1,6 @@
 from common.sparse.block cimport block
+from common.sparse.block_lu cimport BlockLU
+from common.sparse.lanes cimport lanes
 from common.sparse.memory cimport Memory
 
 cdef enum:
@@ -20,6 +22,14 @@ cdef class LowRank:
     cdef double* inverse  # M, by rows
     cdef block seen[MAX_CHUNKS]  # G_Iᵀ y_I, from `after_forward` for `before_backward`
 
+    cdef void spread(
+        self,
+        BlockLU lu,
+        const int[::1] nodes,
+        const double[:, :, ::1] values,
+        const int* place,
+        block* factor,
+    ) noexcept
     cdef void invert(self) except *
-    cdef void after_forward(self, block* y, int lane) noexcept
-    cdef void before_backward(self, block* y, int lane) noexcept
+    cdef void after_forward(self, lanes* y, int lane) noexcept
+    cdef void before_backward(self, lanes* y, int lane) noexcept

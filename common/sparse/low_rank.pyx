@@ -13,7 +13,7 @@ from libc.string cimport memset
 
 from common.sparse.block cimport block, entry, kernel, set_entry, sum_of, zero
 from common.sparse.block_lu cimport BlockLU
-from common.sparse.lanes cimport LANES, backward, forward, forward_transposed, interleave, separate
+from common.sparse.lanes cimport LANES, LaneFactors, lanes
 from common.sparse.memory cimport Memory
 
 import numpy as np
@@ -49,34 +49,46 @@ cdef class LowRank:
         self.rank, self.chunks, self.memory = rank, (rank + 3) // 4, Memory()
         self.pivots, self.nodes = lu.plan.pivots, n
         cdef Memory scratch = Memory()
-        cdef block* f = <block*> scratch.zeros(4 * n * self.chunks * sizeof(block))
-        cdef block* g = f + 2 * n * self.chunks
         cdef char* reached = <char*> scratch.zeros(n)
-        spread(lu, rows, left, f, reached)
-        spread(lu, columns, right, g, reached)
-        for chunk in range(self.chunks):
-            forward(lu, f + 2 * n * chunk)
-            forward_transposed(lu, g + 2 * n * chunk)
-
+        mark(lu, rows, reached)
+        mark(lu, columns, reached)
         cdef int* path = scratch.ints(n, 0)
+        cdef int* place = scratch.ints(n, -1)  # per position: where on the path
         for i in range(n):
             if i < self.pivots and reached[i]:
                 self.inner += 1
                 if lu.plan.upper_start[i] < lu.plan.upper_start[i + 1]:
                     reached[lu.plan.upper[lu.plan.upper_start[i]]] = True
             if i >= self.pivots or reached[i]:
-                path[self.count] = i
+                path[self.count], place[i] = i, self.count
                 self.count += 1
         self.path = self.memory.ints(self.count, 0)
-        self.left = <block*> self.memory.take(4 * self.count * self.chunks * sizeof(block))
+        for k in range(self.count):
+            self.path[k] = path[k]
+        self.left = <block*> self.memory.zeros(4 * self.count * self.chunks * sizeof(block))
         self.right = self.left + 2 * self.count * self.chunks
+        self.spread(lu, rows, left, place, self.left)
+        self.spread(lu, columns, right, place, self.right)
         for chunk in range(self.chunks):
-            for k in range(2 * self.count):
-                self.path[k // 2] = path[k // 2]
-                i = 2 * (n * chunk + path[k // 2]) + k % 2
-                self.left[2 * self.count * chunk + k] = f[i]
-                self.right[2 * self.count * chunk + k] = g[i]
+            k = 2 * self.count * chunk
+            substitute(self, lu, place, self.left + k, self.right + k)
         self.invert()
+
+    cdef void spread(
+        self,
+        BlockLU lu,
+        const int[::1] nodes,
+        const double[:, :, ::1] values,
+        const int* place,
+        block* factor,
+    ) noexcept:
+        cdef double* pair
+        cdef int i, k
+        for k in range(values.shape[0]):
+            for i in range(nodes.shape[0]):
+                pair = <double*> (factor + 2 * (self.count * (k // 4) + place[lu.plan.position[nodes[i]]]))
+                pair[k % 4] += values[k, i, 0]
+                pair[k % 4 + 4] += values[k, i, 1]
 
     cdef void invert(self) except *:
         """Gauss-Jordan elimination, with row exchanges."""
@@ -117,12 +129,12 @@ cdef class LowRank:
                     a[size * row + k] -= factor * a[size * column + k]
                     m[size * row + k] -= factor * m[size * column + k]
 
-    cdef void after_forward(self, block* y, int lane) noexcept:
+    cdef void after_forward(self, lanes* y, int lane) noexcept:
         """From y = L⁻¹ r in one lane to the changed system's r̃ at the kept nodes."""
         project(self, y, lane, 0, self.inner, self.seen)
         add_weighted(self, y, lane, self.inner, self.count, self.seen, -1)
 
-    cdef void before_backward(self, block* y, int lane) noexcept:
+    cdef void before_backward(self, lanes* y, int lane) noexcept:
         """Once x is at the kept nodes: to the y from which `backward` gives the changed x."""
         cdef block total[MAX_CHUNKS]
         cdef int chunk
@@ -196,40 +208,57 @@ cdef inline double dot(const double* a, const double* b, int count) noexcept:
     return total
 
 
-cdef void spread(
-    BlockLU lu, const int[::1] nodes, const double[:, :, ::1] values, block* y, char* reached
-) except *:
-    cdef int n = lu.plan.pattern.nodes, i, k, half
-    cdef block* place
+cdef void mark(BlockLU lu, const int[::1] nodes, char* reached) except *:
+    cdef int i
     for i in range(nodes.shape[0]):
-        if not 0 <= nodes[i] < n:
+        if not 0 <= nodes[i] < lu.plan.pattern.nodes:
             raise ValueError("a node is not in the pattern")
         reached[lu.plan.position[nodes[i]]] = True
-        for k in range(values.shape[0]):
-            for half in range(2):
-                place = y + 2 * (n * (k // 4) + lu.plan.position[nodes[i]]) + half
-                set_entry(place, k % 4, entry(place[0], k % 4) + values[k, i, half])
 
 
-cdef kernel project(LowRank change, const block* y, int lane, int first, int stop, block* out) noexcept:
+cdef kernel substitute(LowRank change, BlockLU lu, const int* place, block* f, block* g) noexcept:
+    """From four columns of U and V to those of F and G. The factors' U is the identity at K."""
+    cdef const double* m
+    cdef block first, second
+    cdef Py_ssize_t k, i, e, j
+    for k in range(change.count):
+        i, first, second = change.path[k], f[2 * k], f[2 * k + 1]
+        for e in range(lu.plan.lower_start[i], lu.plan.lower_start[i + 1]):
+            if (j := place[lu.plan.lower[e]]) >= 0:
+                m = <const double*> (lu.lower + e)
+                first -= m[0] * f[2 * j] + m[1] * f[2 * j + 1]
+                second -= m[2] * f[2 * j] + m[3] * f[2 * j + 1]
+        f[2 * k], f[2 * k + 1] = first, second
+    for k in range(change.inner):
+        i = change.path[k]
+        m = <const double*> (lu.pivot_inverse + i)
+        first, second = m[0] * g[2 * k] + m[2] * g[2 * k + 1], m[1] * g[2 * k] + m[3] * g[2 * k + 1]
+        g[2 * k], g[2 * k + 1] = first, second
+        for e in range(lu.plan.upper_start[i], lu.plan.upper_start[i + 1]):
+            j, m = place[lu.plan.upper[e]], <const double*> (lu.upper + e)
+            g[2 * j] -= m[0] * first + m[2] * second
+            g[2 * j + 1] -= m[1] * first + m[3] * second
+
+
+cdef kernel project(LowRank change, const lanes* y, int lane, int first, int stop, block* out) noexcept:
     """Gᵀ y over a stretch of the path."""
-    cdef const double* values = <const double*> y + lane
+    cdef const float* values = <const float*> y + lane
     cdef const block* g
     cdef block a, b
     cdef int chunk, k
     for chunk in range(change.chunks):
         a, b, g = zero(), zero(), change.right + 2 * change.count * chunk
         for k in range(first, stop):
-            a += g[2 * k] * values[8 * change.path[k]]
-            b += g[2 * k + 1] * values[8 * change.path[k] + 4]
+            a += g[2 * k] * <double> values[16 * change.path[k]]
+            b += g[2 * k + 1] * <double> values[16 * change.path[k] + 8]
         out[chunk] = a + b
 
 
 cdef kernel add_weighted(
-    LowRank change, block* y, int lane, int first, int stop, const block* weights, double sign
+    LowRank change, lanes* y, int lane, int first, int stop, const block* weights, double sign
 ) noexcept:
     """y += sign F M weights, over a stretch of the path."""
-    cdef double* values = <double*> y + lane
+    cdef float* values = <float*> y + lane
     cdef const block* m = <const block*> change.inverse
     cdef const block* f
     cdef block w
@@ -243,39 +272,40 @@ cdef kernel add_weighted(
                 total += sum_of(m[(4 * chunk + k) * change.chunks + other] * weights[other])
             set_entry(&w, k, sign * total)
         for k in range(first, stop):
-            values[8 * change.path[k]] += sum_of(f[2 * k] * w)
-            values[8 * change.path[k] + 4] += sum_of(f[2 * k + 1] * w)
+            values[16 * change.path[k]] += sum_of(f[2 * k] * w)
+            values[16 * change.path[k] + 8] += sum_of(f[2 * k + 1] * w)
 
 
-def solve_each(BlockLU lu not None, const double[:, :, ::1] residuals, list changes):
-    """The x of (A + U Vᵀ) x = −r for each residual, with its `LowRank` or None. No node is kept."""
-    cdef int n = lu.plan.pattern.nodes, count = residuals.shape[0], first, lane, i
-    if lu.plan.pivots != n or residuals.base.shape != (len(changes), n, 2):
+def solve_each(LaneFactors factors not None, const double[:, :, ::1] residuals, list changes):
+    """The x of (A + U Vᵀ) x = −r for each residual, with its `LowRank` or None. No node is kept.
+
+    It is as exact as single precision allows.
+    """
+    cdef int n = factors.plan.pattern.nodes, count = residuals.shape[0], first, used, lane, i
+    if factors.plan.pivots != n or residuals.base.shape != (len(changes), n, 2):
         raise ValueError("the residuals do not fit the factors")
     solutions = np.empty((count, n, 2))
     cdef double[:, :, ::1] out = solutions
     cdef Memory scratch = Memory()
-    cdef block* given = <block*> scratch.take(4 * n * sizeof(block))
-    cdef block* y = given + 2 * n
-    cdef const int* order = lu.plan.order
-    cdef const double* sources[LANES]
-    cdef double* targets[LANES]
-    cdef double* spare = <double*> scratch.take(2 * n * sizeof(double))
+    cdef lanes* y = <lanes*> scratch.zeros(2 * n * sizeof(lanes))
+    cdef const int* position = factors.plan.position
+    cdef float* pair
     cdef LowRank change
-    for first in range(0, count if n else 0, LANES):
-        for lane in range(LANES):
-            sources[lane] = &residuals[min(first + lane, count - 1), 0, 0]
-            targets[lane] = &out[first + lane, 0, 0] if first + lane < count else spare
-        interleave(sources, 2 * n, given)
+    for first in range(0, count, LANES):
+        used = min(LANES, count - first)
         for i in range(n):
-            y[2 * i], y[2 * i + 1] = given[2 * order[i]], given[2 * order[i] + 1]
-        forward(lu, y)
-        for lane in range(min(LANES, count - first)):
+            pair = <float*> (y + 2 * position[i])
+            for lane in range(used):
+                pair[lane] = <float> residuals[first + lane, i, 0]
+                pair[lane + LANES] = <float> residuals[first + lane, i, 1]
+        factors.forward(y)
+        for lane in range(used):
             if (change := changes[first + lane]) is not None:
                 change.after_forward(y, lane)
                 change.before_backward(y, lane)
-        backward(lu, y)
+        factors.backward(y)
         for i in range(n):
-            given[2 * order[i]], given[2 * order[i] + 1] = y[2 * i], y[2 * i + 1]
-        separate(given, 2 * n, targets)
+            pair = <float*> (y + 2 * position[i])
+            for lane in range(used):
+                out[first + lane, i, 0], out[first + lane, i, 1] = pair[lane], pair[lane + LANES]
     return solutions

@@ -13,6 +13,7 @@ from common.protocol.messages import NO_PAIRS, OVERFLOW
 from common.protocol.options import Options
 from common.sparse import Elimination
 from common.sparse.block_lu import BlockLU
+from common.sparse.lanes import LaneFactors
 from common.sparse.low_rank import LowRank, solve_each
 from coordinator.session import Session
 
@@ -62,7 +63,10 @@ class Sweeps:
         # Where in a solution, with a zero after it, each contact finds its step.
         places = np.where(self._follows, 2 * consensus.unknown[:, None] + (0, 1), -1)
         self._places = [places[span].ravel() for span in consensus.spans]
-        return self._factors.factorize(values) is not None
+        if self._factors.factorize(values) is None:
+            return False
+        self._lanes = LaneFactors(self._factors)
+        return True
 
     def solve(self, positions: Sequence[int], attend: Callable[[], None]) -> tuple[Flags, Numbers]:
         """Which of these have converged and been assessed, and the iterations spent on each."""
@@ -86,7 +90,7 @@ class Sweeps:
                 stays &= mismatch * rate ** (most - iteration) < options.tol
             going = going[stays]
             solutions = solve_each(
-                self._factors, residuals[stays], [changes[at] for at in going.tolist()]
+                self._lanes, residuals[stays], [changes[at] for at in going.tolist()]
             )
             if not math.isfinite(solutions.sum()):
                 finite = np.isfinite(solutions).all(axis=(1, 2))

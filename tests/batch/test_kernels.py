@@ -6,6 +6,7 @@ from agents.kernels.injections import impose, net_injections, scaled_power
 from agents.kernels.limits import Limits
 from common.sparse import Elimination, link_pattern, to_scipy
 from common.sparse.block_lu import BlockLU
+from common.sparse.lanes import LaneFactors
 from common.sparse.low_rank import LowRank, solve_each
 
 NODES, CORE, LINES = 12, 9, 30
@@ -43,7 +44,9 @@ def test_voltages_and_lines():
     limits = Limits(NODES, buses, np.tile([0.5, 1], (len(buses), 1)), ends, lines, 1)
     present = random.random((count, len(buses) + LINES)) < [[2], [0.8], [2], [2], [0.5], [2]]
     absent = [None if each.all() else np.flatnonzero(~each).astype(np.int32) for each in present]
-    totals, scenario, element, value = limits.check(list(states), absent)
+    totals, scenario, element, value = limits.check(
+        list(states[..., 1] * np.exp(1j * states[..., 0])), absent
+    )
     for number, (state, here) in enumerate(zip(states, present, strict=True)):
         voltage = (state[:, 1] * np.exp(1j * state[:, 0]))[ends]
         currents = np.einsum("lij,lj->li", two_ports.view(complex).reshape(-1, 2, 2), voltage)
@@ -85,13 +88,16 @@ def test_solving_with_changes_of_low_rank():
     for rank in (1, 4, 7):
         random = np.random.default_rng(rank)
         factors, change, before, after = changed_matrix(random, None, rank)
-        residuals = random.normal(size=(5, NODES, 2))
-        found = solve_each(factors, residuals, [None, change, None, None, change])
-        for x, r, matrix in zip(
-            found, residuals, (before, after, before, before, after), strict=True
-        ):
-            np.testing.assert_allclose(matrix @ x.ravel(), -r.ravel(), atol=1e-12)
-        assert solve_each(factors, residuals[4:], [change]).tobytes() == found[4].tobytes()
+        lanes, changes = LaneFactors(factors), [None, change, None, None, change] * 2
+        residuals = random.normal(size=(len(changes), NODES, 2))
+        found = solve_each(lanes, residuals, changes)
+        for x, r, own in zip(found, residuals, changes, strict=True):
+            matrix = before if own is None else after
+            rounding = np.finfo(np.float32).eps * np.linalg.cond(matrix) * np.abs(x).max()
+            expected = np.linalg.solve(matrix, -r.ravel())
+            np.testing.assert_allclose(x.ravel(), expected, rtol=0, atol=rounding)
+        for at in (4, 9):
+            assert solve_each(lanes, residuals[at:][:1], [change]).tobytes() == found[at].tobytes()
 
 
 def test_a_condensed_change_is_that_of_the_schur_complement():
