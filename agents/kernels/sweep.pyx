@@ -5,12 +5,13 @@ other injections, and with some nodes dark. Dark nodes keep their rows in the ma
 residual, so they drift along, and no other row looks at them. See `equations` for the terms T.
 
 Voltages and residuals are in double precision, and only the steps in single. A voltage is held as
-its phasor, which a step (Δθ, Δv) multiplies by (1 + Δv/v₀) e^(jΔθ), with the anchor's v₀.
+its phasor, which a step (Δθ, Δv) multiplies by (1 + Δv/v₀) e^(jΔθ), with the anchor's v₀. A row of
+the Jacobian then grows as v², so a residual is divided by (v/v₀)², which saves most of an iteration.
 """
 
 from libc.math cimport cos, sin, sqrt
 
-from common.sparse.block cimport block, kernel, set_entry, step, turn, zero
+from common.sparse.block cimport all_of, block, entry, kernel, larger, set_entry, step, turn, zero
 from common.sparse.block_lu cimport BlockLU
 from common.sparse.lanes cimport (
     LANES, LaneFactors, interleave, lanes, larger_lanes, narrow, no_lanes, separate, widened,
@@ -81,7 +82,7 @@ cdef class Scenario:
 
 cdef struct Node:
     double half_turn, gain  # what a step's Δθ and Δv are multiplied by: ½ and 1/v₀, or 0
-    double p, q  # what flows out at the anchor
+    double p, q, per_square  # at the anchor: what flows out, and 1/v₀²
     Py_ssize_t pair  # where its two numbers are in a vector of the factors
 
 
@@ -147,7 +148,7 @@ cdef class Sweep:
             power = self.outflow(&self.anchor_phasors[0], i)
             self.node[i] = Node(
                 self.free[i, 0] / 2, self.free[i, 1] and 1 / self.anchor[i, 1],
-                power.real, power.imag, 2 * lu.plan.position[i],
+                power.real, power.imag, self.anchor[i, 1] ** -2, 2 * lu.plan.position[i],
             )
         self.start([], np.empty((0, self.width)))
 
@@ -185,7 +186,7 @@ cdef class Sweep:
                 raise ValueError("there is no such scenario")
 
     def step(self, const int[::1] scenarios, const double[:, :, ::1] steps, double overflow):
-        """Move these by their steps at the kept nodes. Gives ‖r‖∞ and r̃ of each.
+        """Move these by their steps at the kept nodes. Gives r̃, and a close bound on ‖r‖∞.
 
         Without steps they are at the anchor. A mismatch is at most `overflow`, and there it has no
         residual.
@@ -256,7 +257,8 @@ cdef class Sweep:
             self.factors.backward(self.y)
             for lane in range(halves):
                 move(self, lane, old + 4 * lane, new + 4 * lane)
-        balance(self, halves if steps is not None else 0)
+        cdef block growth[2]
+        balance(self, halves if steps is not None else 0, growth)
         for lane in range(used):
             given = <const double*> &self.anchor_phasors[0] if steps is None else new[lane]
             self.take_out(eight[lane], <const double complex*> given, lane)
@@ -270,7 +272,7 @@ cdef class Sweep:
                 own.correction.after_forward(self.y, lane)
             for i in range(2 * self.rows):
                 wanted[i] = at_kept[LANES * i + lane]
-            sizes[chosen[lane]] = sqrt((<float*> &largest)[lane])
+            sizes[chosen[lane]] = sqrt((<float*> &largest)[lane]) * entry(growth[lane // 4], lane % 4)
             self.has_moved[s], self.has_residual[s] = steps is not None, True
         separate(self.y, inner, new_reduced)
 
@@ -315,6 +317,7 @@ cdef class Sweep:
                 rest -= 1j * (self.case[i, 3] - self.case[i, 1] * own.load_factor)
             else:
                 rest -= own.injections[i, 0] + 1j * own.injections[i, 1]
+            rest /= (v[i] * v[i].conjugate()).real * self.node[i].per_square
             r[LANES * self.node[i].pair] = <float> (rest.real * self.free[i, 0])
             r[LANES * self.node[i].pair + LANES] = <float> (rest.imag * self.free[i, 1])
         for t in range(0 if own.dark is None else own.dark.shape[0]):
@@ -365,7 +368,7 @@ cdef kernel move(Sweep sweep, int half, const double** old, double** new) noexce
         )
 
 
-cdef inline step store(Sweep sweep, Py_ssize_t i, int half, block p, block q) noexcept:
+cdef inline step store(Sweep sweep, Py_ssize_t i, int half, block p, block q, block weight) noexcept:
     """The residual, from what flows out. An unknown power takes up that of its row."""
     cdef block given_p, given_q
     cdef lanes* pair = sweep.y + sweep.node[i].pair
@@ -374,33 +377,42 @@ cdef inline step store(Sweep sweep, Py_ssize_t i, int half, block p, block q) no
     else:
         given_p, given_q = sweep.injections[4 * i + 2 * half], sweep.injections[4 * i + 2 * half + 1]
     p, q = (p - given_p) * sweep.free[i, 0], (q - given_q) * sweep.free[i, 1]
-    narrow(pair, half, p)
-    narrow(pair + 1, half, q)
+    narrow(pair, half, p * weight)
+    narrow(pair + 1, half, q * weight)
 
 
-cdef kernel balance(Sweep sweep, int halves) noexcept:
-    """The residual into y, for so many halves of the lanes that have moved."""
+cdef inline step store_moved(
+    Sweep sweep, Py_ssize_t i, int half, const block* v, block real, block imag, block* growth
+) noexcept:
+    """From a node's phasor and its current."""
+    cdef block square = (v[0] * v[0] + v[1] * v[1]) * sweep.node[i].per_square
+    growth[0] = larger(square, growth[0])
+    store(sweep, i, half, v[0] * real + v[1] * imag, v[1] * real - v[0] * imag, all_of(1) / square)
+
+
+cdef kernel balance(Sweep sweep, int halves, block* growth) noexcept:
+    """The residual into y, if so many halves of the lanes have moved, and the greatest (v/v₀)²."""
     cdef const int* start = sweep.lu.plan.pattern.start
     cdef const int* column = sweep.lu.plan.pattern.column
     cdef const double* admittance = <const double*> &sweep.admittance[0]
     cdef const block* low = sweep.phasors
     cdef const block* high = low + 2 * (halves == 2)
-    cdef block a, b, c, d
+    cdef block a, b, c, d, of_low = all_of(1), of_high = all_of(1)
     cdef double g, s
     cdef Py_ssize_t i, e, k
     for i in range(0 if halves else sweep.core):
-        a, b = zero() + sweep.node[i].p, zero() + sweep.node[i].q
-        store(sweep, i, 0, a, b)
-        store(sweep, i, 1, a, b)
+        a, b = all_of(sweep.node[i].p), all_of(sweep.node[i].q)
+        store(sweep, i, 0, a, b, all_of(1))
+        store(sweep, i, 1, a, b, all_of(1))
     for i in range(sweep.core if halves else 0):
         a, b, c, d = zero(), zero(), zero(), zero()
         for e in range(start[i], start[i + 1]):
             k, g, s = 4 * column[e], admittance[2 * e], admittance[2 * e + 1]
             a, b = a + g * low[k] - s * low[k + 1], b + g * low[k + 1] + s * low[k]
             c, d = c + g * high[k] - s * high[k + 1], d + g * high[k + 1] + s * high[k]
-        k = 4 * i
-        store(sweep, i, 0, low[k] * a + low[k + 1] * b, low[k + 1] * a - low[k] * b)
-        store(sweep, i, 1, high[k] * c + high[k + 1] * d, high[k + 1] * c - high[k] * d)
+        store_moved(sweep, i, 0, low + 4 * i, a, b, &of_low)
+        store_moved(sweep, i, 1, high + 4 * i, c, d, &of_high)
+    growth[0], growth[1] = of_low, of_high
     for i in range(sweep.core, sweep.nodes):
         sweep.y[sweep.node[i].pair] = sweep.y[sweep.node[i].pair + 1] = no_lanes()
 
