@@ -160,11 +160,14 @@ class Block:
         count, totals = len(solved), self._totals
         if count > self.size or (self._latest[:count][solved] == 0).any():
             raise ProtocolError("it calls a scenario solved that is not")
-        latest = np.pad(self._latest[:count] * solved, (0, self.size - count))
+        latest = np.zeros_like(self._latest)
+        latest[:count] = self._latest[:count] * solved
         parts = (each.take(latest[each.scenario] == at) for at, each in enumerate(self._violations))
         found = Violations._make(map(np.concatenate, zip(*parts, strict=True)))
         found = found.take(found.scenario.argsort(kind="stable"))
-        totals = ScenarioTotals._make(np.where(solved, column[:count], 0) for column in totals)
+        totals = ScenarioTotals._make(column[:count] for column in totals)
+        for column in () if solved.all() else totals:
+            column[~solved] = 0
         counted, is_bus = (
             self._limits.counts[found.element],
             found.element < len(self._limits.buses),

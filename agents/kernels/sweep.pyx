@@ -83,7 +83,16 @@ cdef class Scenario:
 cdef struct Node:
     double half_turn, gain  # what a step's Δθ and Δv are multiplied by: ½ and 1/v₀, or 0
     double p, q, per_square  # at the anchor: what flows out, and 1/v₀²
+    double pd, qd, pg, qg
+    double has_p, has_q  # 1 where that power is known, and else 0
     Py_ssize_t pair  # where its two numbers are in a vector of the factors
+
+
+cdef struct Powers:
+    # Of eight scenarios, in two halves: their factors, or else (p, q) per node and half.
+    block load_factor[2]
+    block gen_factor[2]
+    block* given
 
 
 cdef class Sweep:
@@ -99,7 +108,7 @@ cdef class Sweep:
     cdef Py_ssize_t nodes, even, core, rows  # `even` is `nodes`, rounded up to an even number
     cdef readonly Py_ssize_t width
     cdef const double complex[::1] admittance
-    cdef const double[:, ::1] anchor, case, free
+    cdef const double[:, ::1] anchor, free
     cdef double complex[::1] anchor_phasors
     cdef public Scenario intact  # the anchor's own
     cdef list scenarios
@@ -112,16 +121,14 @@ cdef class Sweep:
     # Of the eight scenarios at hand. Per node, the real and imaginary parts of the first four, and
     # then those of the others.
     cdef block* phasors
-    cdef block* injections  # NULL if the factors give them
-    cdef block load_factor[2]
-    cdef block gen_factor[2]
+    cdef Powers powers
     cdef lanes* y
 
     def __init__(
         self, BlockLU lu not None, admittance, anchor, case, free, int core, int rows
     ):
         self.lu, self.nodes, self.core, self.rows = lu, lu.plan.pattern.nodes, core, rows
-        self.admittance, self.anchor, self.case, self.free = admittance, anchor, case, free
+        self.admittance, self.anchor, self.free = admittance, anchor, free
         for each in (anchor, free):
             lu.plan.pattern.check_vector(each)
         if not (
@@ -143,12 +150,15 @@ cdef class Sweep:
             self.anchor_phasors[i] = self.anchor[i, 1] * (
                 cos(self.anchor[i, 0]) + 1j * sin(self.anchor[i, 0])
             )
+        cdef const double[:, ::1] table = case
         cdef double complex power
         for i in range(self.nodes):
             power = self.outflow(&self.anchor_phasors[0], i)
             self.node[i] = Node(
                 self.free[i, 0] / 2, self.free[i, 1] and 1 / self.anchor[i, 1],
-                power.real, power.imag, self.anchor[i, 1] ** -2, 2 * lu.plan.position[i],
+                power.real, power.imag, 1 / (self.anchor[i, 1] * self.anchor[i, 1]),
+                table[i, 0], table[i, 1], table[i, 2], table[i, 3],
+                self.free[i, 0], self.free[i, 1], 2 * lu.plan.position[i],
             )
         self.start([], np.empty((0, self.width)))
 
@@ -280,23 +290,22 @@ cdef class Sweep:
         """Their factors, or if some have none, the injections of all."""
         cdef Scenario own
         cdef Py_ssize_t i
-        cdef double complex power
+        cdef double* given
         cdef int lane
-        self.injections = NULL
+        cdef bint are_given = False
         for lane in range(LANES):
             own = eight[lane]
-            set_entry(self.load_factor + lane // 4, lane % 4, own.load_factor)
-            set_entry(self.gen_factor + lane // 4, lane % 4, own.gen_factor)
-            if own.injections is not None:
-                self.injections = self.phasors + 4 * self.even
-        if self.injections == NULL:
+            set_entry(self.powers.load_factor + lane // 4, lane % 4, own.load_factor)
+            set_entry(self.powers.gen_factor + lane // 4, lane % 4, own.gen_factor)
+            are_given |= own.injections is not None
+        self.powers.given = self.phasors + 4 * self.even if are_given else NULL
+        if not are_given:
             return
         scale(self)
         for lane in range(LANES):
-            own = eight[lane]
+            own, given = eight[lane], <double*> (self.powers.given + lane // 4 * 2) + lane % 4
             for i in range(0 if own.injections is None else self.core):
-                set_entry(self.injections + 4 * i + lane // 4 * 2, lane % 4, own.injections[i, 0])
-                set_entry(self.injections + 4 * i + lane // 4 * 2 + 1, lane % 4, own.injections[i, 1])
+                given[16 * i], given[16 * i + 4] = own.injections[i, 0], own.injections[i, 1]
 
     cdef void take_out(self, Scenario own, const double complex* v, int lane) noexcept:
         """Of one lane's residual: the lost terms, and the dark nodes' rows.
@@ -313,8 +322,8 @@ cdef class Sweep:
                 if own.terms[u, 0] == i:
                     rest -= v[i] * (own.lost[u] * v[own.terms[u, 1]]).conjugate()
             if own.injections is None:
-                rest -= self.case[i, 2] * own.gen_factor - self.case[i, 0] * own.load_factor
-                rest -= 1j * (self.case[i, 3] - self.case[i, 1] * own.load_factor)
+                rest -= self.node[i].pg * own.gen_factor - self.node[i].pd * own.load_factor
+                rest -= 1j * (self.node[i].qg - self.node[i].qd * own.load_factor)
             else:
                 rest -= own.injections[i, 0] + 1j * own.injections[i, 1]
             rest /= (v[i] * v[i].conjugate()).real * self.node[i].per_square
@@ -325,17 +334,18 @@ cdef class Sweep:
             r[LANES * i] = r[LANES * i + LANES] = 0
 
 
-cdef inline step scaled(Sweep sweep, const double* case, int half, block* p, block* q) noexcept:
-    p[0] = case[2] * sweep.gen_factor[half] - case[0] * sweep.load_factor[half]
-    q[0] = case[3] - case[1] * sweep.load_factor[half]
+cdef inline step scaled(const Node* node, const Powers* powers, int half, block* pair) noexcept:
+    pair[0] = node.pg * powers.gen_factor[half] - node.pd * powers.load_factor[half]
+    pair[1] = node.qg - node.qd * powers.load_factor[half]
 
 
 cdef kernel scale(Sweep sweep) noexcept:
+    cdef Powers powers = sweep.powers
+    cdef const Node* node = sweep.node
     cdef Py_ssize_t i
-    cdef block* power
-    for i in range(2 * sweep.core):
-        power = sweep.injections + 2 * i
-        scaled(sweep, &sweep.case[i // 2, 0], i % 2, power, power + 1)
+    for i in range(sweep.core):
+        scaled(node + i, &powers, 0, powers.given + 4 * i)
+        scaled(node + i, &powers, 1, powers.given + 4 * i + 2)
 
 
 cdef inline step rotate(const Node* node, const lanes* y, int half, block* e, block* f) noexcept:
@@ -368,26 +378,19 @@ cdef kernel move(Sweep sweep, int half, const double** old, double** new) noexce
         )
 
 
-cdef inline step store(Sweep sweep, Py_ssize_t i, int half, block p, block q, block weight) noexcept:
-    """The residual, from what flows out. An unknown power takes up that of its row."""
-    cdef block given_p, given_q
-    cdef lanes* pair = sweep.y + sweep.node[i].pair
-    if sweep.injections == NULL:
-        scaled(sweep, &sweep.case[i, 0], half, &given_p, &given_q)
-    else:
-        given_p, given_q = sweep.injections[4 * i + 2 * half], sweep.injections[4 * i + 2 * half + 1]
-    p, q = (p - given_p) * sweep.free[i, 0], (q - given_q) * sweep.free[i, 1]
-    narrow(pair, half, p * weight)
-    narrow(pair + 1, half, q * weight)
-
-
-cdef inline step store_moved(
-    Sweep sweep, Py_ssize_t i, int half, const block* v, block real, block imag, block* growth
+cdef inline step store(
+    const Node* nodes, const Powers* powers, Py_ssize_t i, int half,
+    block p, block q, block weight, lanes* y,
 ) noexcept:
-    """From a node's phasor and its current."""
-    cdef block square = (v[0] * v[0] + v[1] * v[1]) * sweep.node[i].per_square
-    growth[0] = larger(square, growth[0])
-    store(sweep, i, half, v[0] * real + v[1] * imag, v[1] * real - v[0] * imag, all_of(1) / square)
+    """The residual, from what flows out. An unknown power takes up that of its row."""
+    cdef block given[2]
+    cdef Node node = nodes[i]
+    if powers.given == NULL:
+        scaled(&node, powers, half, given)
+    else:
+        given[0], given[1] = powers.given[4 * i + 2 * half], powers.given[4 * i + 2 * half + 1]
+    narrow(y + node.pair, half, (p - given[0]) * node.has_p * weight)
+    narrow(y + node.pair + 1, half, (q - given[1]) * node.has_q * weight)
 
 
 cdef kernel balance(Sweep sweep, int halves, block* growth) noexcept:
@@ -395,26 +398,34 @@ cdef kernel balance(Sweep sweep, int halves, block* growth) noexcept:
     cdef const int* start = sweep.lu.plan.pattern.start
     cdef const int* column = sweep.lu.plan.pattern.column
     cdef const double* admittance = <const double*> &sweep.admittance[0]
+    cdef const Node* node = sweep.node
+    cdef Powers powers = sweep.powers
+    cdef lanes* y = sweep.y
     cdef const block* low = sweep.phasors
     cdef const block* high = low + 2 * (halves == 2)
-    cdef block a, b, c, d, of_low = all_of(1), of_high = all_of(1)
+    cdef block one = all_of(1), of_low = one, of_high = one, a, b, c, d, real, imag, square
     cdef double g, s
     cdef Py_ssize_t i, e, k
     for i in range(0 if halves else sweep.core):
-        a, b = all_of(sweep.node[i].p), all_of(sweep.node[i].q)
-        store(sweep, i, 0, a, b, all_of(1))
-        store(sweep, i, 1, a, b, all_of(1))
+        store(node, &powers, i, 0, all_of(node[i].p), all_of(node[i].q), one, y)
+        store(node, &powers, i, 1, all_of(node[i].p), all_of(node[i].q), one, y)
     for i in range(sweep.core if halves else 0):
         a, b, c, d = zero(), zero(), zero(), zero()
         for e in range(start[i], start[i + 1]):
-            k, g, s = 4 * column[e], admittance[2 * e], admittance[2 * e + 1]
+            k, g, s = 4 * <Py_ssize_t> column[e], admittance[2 * e], admittance[2 * e + 1]
             a, b = a + g * low[k] - s * low[k + 1], b + g * low[k + 1] + s * low[k]
             c, d = c + g * high[k] - s * high[k + 1], d + g * high[k + 1] + s * high[k]
-        store_moved(sweep, i, 0, low + 4 * i, a, b, &of_low)
-        store_moved(sweep, i, 1, high + 4 * i, c, d, &of_high)
+        real, imag = low[4 * i], low[4 * i + 1]
+        square = (real * real + imag * imag) * node[i].per_square
+        of_low = larger(square, of_low)
+        store(node, &powers, i, 0, real * a + imag * b, imag * a - real * b, one / square, y)
+        real, imag = high[4 * i], high[4 * i + 1]
+        square = (real * real + imag * imag) * node[i].per_square
+        of_high = larger(square, of_high)
+        store(node, &powers, i, 1, real * c + imag * d, imag * c - real * d, one / square, y)
     growth[0], growth[1] = of_low, of_high
     for i in range(sweep.core, sweep.nodes):
-        sweep.y[sweep.node[i].pair] = sweep.y[sweep.node[i].pair + 1] = no_lanes()
+        y[node[i].pair] = y[node[i].pair + 1] = no_lanes()
 
 
 cdef kernel measure(const lanes* y, Py_ssize_t size, lanes* result) noexcept:

@@ -35,7 +35,8 @@ class _Grid:
         )
         #: The size of the largest part if that has no reference bus, and else 0.
         self.adrift = int(max(size[~self.fed].max(initial=0), *inner_adrift))
-        self.adrift *= self.adrift > max(size[self.fed].max(initial=0), *inner_anchored)
+        self.largest_fed = int(size[self.fed].max(initial=0))  #: of those with ties
+        self.adrift *= self.adrift > max(self.largest_fed, *inner_anchored)
         self.candidates: Flags = ~self.fed & (size == self.adrift)
         #: Of a new reference bus: its part, the one that it had in the base case, and its region.
         self.new_part, self.old_part, self.new_region = DARK, DARK, -1
@@ -51,6 +52,7 @@ class Parts:
         for region, pieces in enumerate(self._pieces):
             self._check(region, pieces)
         self._intact = _Grid(consensus, self._pieces)
+        self._is_all_fed = self._intact.fed.all() and not any(e.inner_adrift for e in self._pieces)
 
     def _check(self, region: int, pieces: Pieces) -> None:
         if {len(each) for each in pieces[:3]} != {self._consensus.counts[region]}:
@@ -75,7 +77,10 @@ class Parts:
         if not cuts:
             return {}
         own = {at: [cut.get(*each) for each in enumerate(self._pieces)] for at, cut in cuts.items()}
-        grids = {at: _Grid(self._consensus, pieces) for at, pieces in own.items()}
+        grids = {
+            at: self._intact if self._is_minor(cuts[at]) else _Grid(self._consensus, pieces)
+            for at, pieces in own.items()
+        }
         self._choose_references({at: grid for at, grid in grids.items() if grid.adrift})
         told: list[dict[int, Remain]] = [{} for _ in self._pieces]
         for at, grid in grids.items():
@@ -94,6 +99,20 @@ class Parts:
             if any(buses) or grid.new_region >= 0:
                 solvable[at] = bool(is_left) and abs(math.fsum(exports_mw)) <= _ROUNDING_MW
         return solvable
+
+    def _is_minor(self, cut: Mapping[int, Pieces]) -> bool:
+        """Whether it only loses a few buses inside regions, as most do, and leaves the parts alone."""
+        left = self._intact.largest_fed
+        for region, (group, anchored, buses, *_) in cut.items():
+            before = self._pieces[region]
+            if (group.tobytes(), anchored.tobytes()) != (
+                before.group.tobytes(),
+                before.anchored.tobytes(),
+            ):
+                return False
+            left -= int((before.buses - buses)[group == np.arange(len(group))].sum())
+        is_largest = all(each.inner_adrift < left for each in cut.values())
+        return is_largest and self._is_all_fed
 
     def _choose_references(self, grids: Mapping[int, _Grid]) -> None:
         if not grids:
