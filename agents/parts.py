@@ -88,7 +88,8 @@ class Cut:
         self._all, self._change = connections, change
         network, links = connections.network, connections.links
         if len(out := change.lines_out(network)):
-            links = np.delete(links, out, axis=0)
+            links = links.copy()
+            links[out] = 0
         self._piece: Indices = connected_groups(network.pattern.nodes, links)
         self._references = connections.reference_units
         if change.generators or change.buses:

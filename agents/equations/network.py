@@ -110,11 +110,9 @@ class Network:
 
     def lines_of(self, branches: Sequence[int], ties: Sequence[int]) -> Numbers:
         """From rows of branches, and ties' numbers. Those that are out of service have none."""
-        found = {
-            *self._branch_lines[list(branches)].tolist(),
-            *(self.tie_lines.get(tie, -1) for tie in ties),
-        }
-        return np.array(sorted(found - {-1}), dtype=np.int64)
+        found = {self._branch_lines.item(row) for row in branches}
+        found.update([self.tie_lines.get(tie, -1) for tie in ties], [-1])
+        return np.array(sorted(found)[1:], dtype=np.int64)
 
     @cached_property
     def _branch_lines(self) -> Numbers:
