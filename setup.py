@@ -67,6 +67,7 @@ class BuildKernels(build_ext):
         return None
 
 
+PACKAGES = "common", "agents"
 #: What Cython would otherwise compile into each kernel. It writes the source itself.
 SHARED = "common.sparse._shared"
 
@@ -77,7 +78,7 @@ def extension(name: str, source: str) -> Extension:
         name,
         [source],
         include_dirs=["common/sparse", "agents/kernels"],
-        depends=["common/sparse/block.h", "common/sparse/lanes.h", "agents/kernels/phasors.h"],
+        depends=[str(each) for package in PACKAGES for each in Path(package).rglob("*.h")],
         extra_compile_args=[
             "-O2",
             "-g0",
@@ -91,7 +92,7 @@ def extension(name: str, source: str) -> Extension:
 
 kernels = [
     extension(".".join(source.with_suffix("").parts), str(source))
-    for package in ("common", "agents")
+    for package in PACKAGES
     for source in sorted(Path(package).rglob("*.pyx"))
 ]
 

@@ -3,7 +3,8 @@
     python benchmarks/peers.py pypower|POLICY TABLES.npz VOLTAGES.npy
 
 The clock starts with the imports done and the tables in memory, and stops at the voltages. A
-POLICY is one of lightsim2grid's, and takes for ever if it does not converge.
+POLICY is one of lightsim2grid's, and takes for ever if it does not converge. The process has the
+same settings for memory and garbage as tieflow's command line.
 """
 
 import sys
@@ -17,6 +18,7 @@ from scipy.sparse import coo_matrix
 from agents.formats.matpower.case import Branch, Bus, Gen
 from agents.model import BusType
 from common.arrays import Complexes, Floats
+from launch.ranks import process
 
 TOLERANCE = 1e-8
 
@@ -95,6 +97,7 @@ PEERS = {"pypower": pypower_cold} | {each: partial(lightsim2grid_cold, each) for
 
 if __name__ == "__main__":
     peer, tables_file, voltages_file = sys.argv[1:]
+    process.after_imports()
     tables = dict(np.load(tables_file))
     voltages, seconds = PEERS[peer](float(tables.pop("base_mva")), **tables)
     np.save(voltages_file, voltages)

@@ -126,7 +126,7 @@ class Subproblem:
         return report._replace(switched=True) if switched and type(report) is Report else report
 
     def _at_once(self, request: Iterate) -> Report | Breakdown | None:
-        """The same in one call, for the plain iteration on old factors that warm solves are made of."""
+        """The same in one call, for the plain iteration on old factors of a warm solve."""
         model, exchange, x = self.model, self.exchange, self._x
         if not (
             type(model) is ReducedModel

@@ -168,7 +168,7 @@ cdef void eliminate_in_bits(Queue* queue, Neighbours* graph, Memory scratch) exc
             set_bit(row, a)
             for b in range(graph[node].count):
                 set_bit(row, bit_of[graph[node].node[b]])
-    merge_rows(queue, rows, alive, words, node_of, bit_of, scratch.ints(left, 0))
+    merge_rows(queue, rows, alive, words, node_of, bit_of, scratch.ints(left + words, 0))
 
 
 cdef inline void set_bit(uint64_t* row, int bit) noexcept nogil:
@@ -181,10 +181,12 @@ cdef inline void clear_bit(uint64_t* row, int bit) noexcept nogil:
 
 cdef kernel merge_rows(
     Queue* queue, uint64_t* rows, uint64_t* alive, int words,
-    const int* node_of, const int* bit_of, int* touched,
+    const int* node_of, const int* bit_of, int* scratch,
 ) noexcept nogil:
     """A row has its own bit set, and may keep the bits of nodes that are no longer alive."""
-    cdef int pivot, pivot_degree, node, bit, degree, w, k, count, twins
+    cdef int pivot, pivot_degree, node, bit, degree, w, k, count, twins, used
+    cdef int* filled = scratch  # the words in which the pivot has neighbours
+    cdef int* touched = scratch + words
     cdef uint64_t word
     cdef uint64_t* clique
     cdef uint64_t* row
@@ -194,9 +196,11 @@ cdef kernel merge_rows(
         retire(queue, pivot)
         clear_bit(alive, bit_of[pivot])
         clique = rows + <size_t> bit_of[pivot] * words
-        count = 0
+        count = used = 0
         for w in range(words):
-            word = clique[w] & alive[w]
+            word = clique[w] = clique[w] & alive[w]
+            filled[used] = w
+            used += word != 0
             while word:
                 bit = 64 * w + lowest_bit(word)
                 word &= word - 1
@@ -206,9 +210,10 @@ cdef kernel merge_rows(
         twins = 0
         for k in range(count):
             row, node, degree = rows + <size_t> touched[k] * words, node_of[touched[k]], -1
-            for w in range(words):
+            for w in filled[:used]:
+                degree += count_bits(clique[w] & ~row[w])
                 row[w] |= clique[w]
-                degree += count_bits(row[w] & alive[w])
+            degree += queue.degree[node]
             queue.degree[node] = degree
             if degree < pivot_degree:
                 retire(queue, node)

@@ -101,7 +101,7 @@ class Parts:
         return solvable
 
     def _is_minor(self, cut: Mapping[int, Pieces]) -> bool:
-        """Whether it only loses a few buses inside regions, as most do, and leaves the parts alone."""
+        """Whether it only loses a few buses inside regions, and leaves the parts as they are."""
         left = self._intact.largest_fed
         for region, (group, anchored, buses, *_) in cut.items():
             before = self._pieces[region]
@@ -112,7 +112,7 @@ class Parts:
                 return False
             left -= int((before.buses - buses)[group == np.arange(len(group))].sum())
         is_largest = all(each.inner_adrift < left for each in cut.values())
-        return is_largest and self._is_all_fed
+        return is_largest and bool(self._is_all_fed)
 
     def _choose_references(self, grids: Mapping[int, _Grid]) -> None:
         if not grids:

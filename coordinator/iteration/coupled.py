@@ -5,17 +5,27 @@ for each region and its part on the contacts.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from common.arrays import Flags, Floats
-from common.protocol.messages import FullReport, Layout, Report
+from common.protocol.messages import FullReport, Layout, Report, Stage
 from common.protocol.options import Options
 from common.sparse import ConjugateGradients, PartialLU, Pattern, SingularError, superlu
 from common.sparse.bordered_lu import BorderedLU
+from common.sparse.frontal_lu import FrontalLU
 from coordinator.iteration.consensus import Consensus, spans
 from coordinator.team import Team
+
+#: With more blocks in the coupled system, factorizing it costs as much as an iteration without.
+_COSTLY_ENTRIES = 30_000
+
+
+def is_costly(layouts: Sequence[Layout]) -> bool:
+    """Whether cheaper factors of the coupled system are worth a further iteration."""
+    return sum(len(each.indices) for each in layouts) > _COSTLY_ENTRIES
 
 
 class CondensedSystem:
@@ -45,27 +55,49 @@ class CondensedSystem:
             ):
                 raise team.violation(region, "its pattern is malformed")
             contacts.append(layout.indices + span.start)
-        unknowns, contact = len(consensus.originals), np.concatenate(contacts)
+        unknowns, contact = len(consensus.originals), np.concatenate(contacts, dtype=np.intp)
         #: Per row that the regions send: the row that it is added to.
         self._rows = consensus.unknown[~consensus.is_copy | consensus.is_shared]
-        row = np.repeat(self._rows, np.concatenate(lengths))
+        length = np.concatenate(lengths)
         self._order = None  # of the entries, unless it is that in which they come
         if unknowns > consensus.boundary_buses:
-            self._order = row.argsort(kind="stable")
-            row, contact = row[self._order], contact[self._order]
-        indptr = row.searchsorted(np.arange(unknowns + 1, dtype=row.dtype))
+            self._order = np.repeat(self._rows, length).argsort(kind="stable")
+            contact, length = contact[self._order], np.bincount(self._rows, length, unknowns)
+        indptr = np.concatenate([[0], length.cumsum()])
         self.pattern = pattern = Pattern(indptr, consensus.unknown.take(contact))
         self._ties = consensus.is_copy.take(contact).nonzero()[0]  # the entries in copies' columns
+        row = indptr.searchsorted(self._ties, side="right") - 1
         self._tie_contact = contact[self._ties]
         # For each of those entries' four numbers, its row and its column as scalars.
-        self._tie_rows = (2 * row[self._ties, None] + np.array((0, 0, 1, 1))).ravel()
+        self._tie_rows = (2 * row[:, None] + np.array((0, 0, 1, 1))).ravel()
         self._tie_columns = (2 * self._tie_contact[:, None] + (0, 1, 0, 1)).ravel()
-        self._values = np.empty((len(row), 2, 2))
-        self._solver: PartialLU | _Iterative | BorderedLU
-        if self._order is not None:
-            self._solver = BorderedLU(pattern, consensus.boundary_buses)
+        self._values = np.empty((len(contact), 2, 2))
+        self._is_direct = options.linear_solver != "cg"
+        self._fronts: FrontalLU | None = None
+        self._solver: PartialLU | _Iterative | BorderedLU | FrontalLU
+        if (
+            options.takes_local_steps
+            and is_costly(layouts)
+            and self._is_direct
+            and self._order is None
+        ):
+            self._solver = self._fronts = FrontalLU(pattern)
         else:
-            self._solver = (_Iterative if options.linear_solver == "cg" else PartialLU)(pattern)
+            self._solver = self._exact
+
+    @cached_property
+    def _exact(self) -> "PartialLU | _Iterative | BorderedLU":
+        if self._order is not None:
+            return BorderedLU(self.pattern, self._consensus.boundary_buses)
+        return (PartialLU if self._is_direct else _Iterative)(self.pattern)
+
+    def _factorize(self, values: Floats, stage: Stage) -> None:
+        """The safeguard falls back on Newton-Raphson, so that has all digits."""
+        if self._fronts and stage != Stage.NEWTON and self._fronts.factorize(values):
+            self._solver = self._fronts
+        else:
+            self._solver = self._exact
+            self._solver.factorize(values)
 
     def joined(self, matrices: Sequence[Floats], free: Flags) -> tuple[Floats, Floats]:
         """The values on `pattern`, until the next call, and the copies' blocks as they came."""
@@ -77,7 +109,7 @@ class CondensedSystem:
         return values, tie_blocks
 
     def solve(
-        self, reports: Sequence[Report], gap: Floats, free: Flags, *, reuse: bool
+        self, reports: Sequence[Report], gap: Floats, free: Flags, stage: Stage, *, reuse: bool
     ) -> tuple[list[Floats], Floats]:
         """See the module. `free` is per contact, for its owner."""
         for region, (report, (rows, entries)) in enumerate(zip(reports, self._shapes, strict=True)):
@@ -85,7 +117,7 @@ class CondensedSystem:
                 raise self._team.violation(region, "its report does not fit its layout")
         if not reuse:
             values, self._tie_blocks = self.joined([report.matrix for report in reports], free)
-            self._solver.factorize(values)
+            self._factorize(values, stage)
             self._follows = free | ~self._consensus.is_copy[:, None]
         residual = np.concatenate([report.residual for report in reports])
         if self._order is not None:
@@ -122,7 +154,7 @@ class FullSystem:
         self._nodes = [layout.nodes for layout in layouts]
 
     def solve(
-        self, reports: Sequence[FullReport], gap: Floats, free: Flags, *, reuse: bool
+        self, reports: Sequence[FullReport], gap: Floats, free: Flags, stage: Stage, *, reuse: bool
     ) -> tuple[list[Floats], Floats]:
         """See the module. `free` is per contact, for its owner."""
         from scipy.sparse import block_diag

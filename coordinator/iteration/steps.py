@@ -23,12 +23,9 @@ from common.protocol.messages import (
 from common.protocol.options import Options
 from common.sparse import SingularError
 from coordinator.iteration.consensus import Consensus
-from coordinator.iteration.coupled import CondensedSystem, FullSystem
+from coordinator.iteration.coupled import CondensedSystem, FullSystem, is_costly
 from coordinator.iteration.progress import Progress
 from coordinator.team import Team
-
-#: With more blocks in the coupled system, factorizing it costs as much as an iteration without.
-_COSTLY_ENTRIES = 30_000
 
 
 class Steps:
@@ -44,7 +41,7 @@ class Steps:
             options,
         )
         self._report_kind = FullReport if options.exchange == "full" else Report
-        self.has_costly_factors = sum(len(each.indices) for each in layouts) > _COSTLY_ENTRIES
+        self.has_costly_factors = is_costly(layouts)
         #: λ per contact, zero but at copies. Algorithm 2 has none.
         self.multipliers: Floats | None = None
         if options.algorithm == "standard":
@@ -87,7 +84,7 @@ class Steps:
         )
         self.system  # noqa: B018 (the first time, it is analysed while the agents work)
         reports: list[Any] = self._team.receive(self._report_kind, Breakdown)
-        self._reports, self._reuse = reports, reuse
+        self._reports, self._stage, self._reuse = reports, stage, reuse
         local_steps = stage == Stage.LOCAL_STEP
         for region, (report, count) in enumerate(zip(reports, consensus.counts, strict=True)):
             if type(report) is Breakdown:
@@ -121,7 +118,9 @@ class Steps:
         if self.multipliers is not None:
             gap = gap - self.multipliers / mu
         try:
-            steps, step = self.system.solve(self._reports, gap, self._free, reuse=self._reuse)
+            steps, step = self.system.solve(
+                self._reports, gap, self._free, self._stage, reuse=self._reuse
+            )
         except SingularError:
             return False
         if not math.isfinite(step.sum()):

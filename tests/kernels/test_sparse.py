@@ -21,6 +21,7 @@ from common.sparse import (
     to_scipy,
 )
 from common.sparse.block_lu import BlockLU
+from common.sparse.frontal_lu import FrontalLU
 from common.sparse.partial_lu import PivotingLU
 
 
@@ -50,6 +51,24 @@ def test_lu_matches_superlu(system):
     solution = factors.backward(factors.forward(-right_side))
     expected = splu(to_scipy(pattern, values).tocsc()).solve(right_side.ravel())
     assert_allclose(solution.ravel(), expected, atol=1e-12)
+
+
+@given(systems())
+def test_fronts_match_a_dense_solve_to_single_precision(system):
+    pattern, values, right_side, _ = system
+    factors = FrontalLU(pattern)
+    factors.factorize(np.nan * values)  # nothing of an earlier matrix may stay behind
+    assert factors.factorize(values)
+    dense = to_scipy(pattern, values).toarray()
+    expected = np.linalg.solve(dense, right_side.ravel())
+    rounding = 4 * np.finfo(np.float32).eps * np.linalg.cond(dense) * np.abs(expected).max()
+    assert_allclose(factors.solve(-right_side).ravel(), expected, rtol=0, atol=rounding)
+
+
+@pytest.mark.parametrize("pivot", [0, 1e-5, np.nan, np.inf, 1e50])
+def test_fronts_refuse_a_pivot_that_single_precision_cannot_take(pivot):
+    values = np.array([pivot, 1, pivot, 1])[:, None, None] * np.array([[1.0, 2], [3, 4]])
+    assert not FrontalLU(Pattern([0, 2, 4], [0, 1, 1, 0])).factorize(values)
 
 
 @pytest.mark.parametrize("kind", [lambda plan, kept: BlockLU(plan), PivotingLU])

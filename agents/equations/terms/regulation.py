@@ -35,7 +35,9 @@ class Regulators:
     def are_in(region: Region) -> bool:
         """Whether there are any."""
         units, origin = region.model.generators, region.origin
-        named = units.regulated_bus is not None and (units.regulated_bus != NO_BUS)[units.online].any()
+        named = (
+            units.regulated_bus is not None and (units.regulated_bus != NO_BUS)[units.online].any()
+        )
         return bool(named or (origin and len(origin.shared_regulators)))
 
     def __init__(self, network: Network, extra: ExtraNodes) -> None:
