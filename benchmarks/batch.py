@@ -52,15 +52,12 @@ Peer = Callable[[Setting, slice], tuple[float, Complexes]]
 
 
 def batch(ranks: int, grid: str, out: Path, *words: object) -> dict[str, Any]:
-    """The summary of a batch, with its `rate` and the whole command's `seconds`."""
-    began = perf_counter()
+    """The summary of a batch, with its `rate`."""
     summary = summary_of(
         ranks, "batch", grid, "--regions", GRIDS[grid], *words, "--out", out, "--overwrite"
     )
     answered = summary["scenarios"] - sum(summary["without_solution"].values())
-    return dict(
-        summary, seconds=perf_counter() - began, rate=answered / summary["last_run"]["seconds"]
-    )
+    return dict(summary, rate=answered / summary["last_run"]["seconds"])
 
 
 def outages(grid: str, scratch: Path) -> tuple[tuple[object, ...], Peer, list[Setting]]:
@@ -163,7 +160,7 @@ def speed(repeats: int, scratch: Path) -> None:
                 f"{median(theirs):.0f}, {setting}",
                 f"{one:.0f} (**{one / median(theirs):.1f}**)",
                 *(f"{rate:.0f} (**{rate / one:.2f}**)" for rate in more),
-                f"{median(each['seconds'] for each in runs['one']):.1f} s",
+                f"{median(each['whole_seconds'] for each in runs['one']):.1f} s",
                 f"{max(runs['one'][0]['peak_mb']):.0f} MB",
             ]
         )

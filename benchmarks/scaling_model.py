@@ -6,9 +6,11 @@ process. A round then lasts
     the coordinator's time before it + the slowest core's agents + all messages, one after another.
 
 The coordinator's work during a round counts as one more core's. Messages cost what a ping-pong
-between two ranks measures here, plus an assumed network.
+between two ranks measures here, plus an assumed network. As root, it is also checked across three
+hosts that are network namespaces, with what a ping-pong between two of those costs.
 """
 
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -83,18 +85,33 @@ def predict(summary: dict[str, Any], ranks: int, cores: int, costs: Costs) -> np
     return parts
 
 
-def check(costs: Costs) -> None:
-    """Predict runs on 2, 3 and 14 ranks from runs on one."""
+def measured_costs(*, apart: bool) -> Costs:
+    """Within this host, or between two."""
+    job = run(Path(__file__).resolve(), "--ping-pong", ranks=2, apart=apart)
+    costs = Costs(*map(float, job.stdout.split()))
+    print(
+        f"Measured one way, {'between hosts' if apart else 'on one host'}: "
+        f"{1e6 * costs.per_rank:.0f} µs per rank, {1e6 * costs.per_message:.1f} µs per message, "
+        f"{1e-9 / costs.per_byte:.1f} GB/s\n"
+    )
+    return costs
+
+
+def check(local: Costs, between_hosts: Costs | None) -> None:
+    """Predict runs on several ranks from runs on one."""
+    ways = {"2 ranks": (2, local), "3 ranks": (3, local), "14 ranks on two cores": (14, local)}
+    if between_hosts:
+        ways |= {"2 hosts": (2, between_hosts), "3 hosts": (3, between_hosts)}
     rows = []
     for title, choice in grids().items():
-        ratios: dict[int, list[float]] = {2: [], 3: [], 14: []}
+        ratios: dict[str, list[float]] = {way: [] for way in ways}
         for _ in range(REPEATS):
             alone = solve(1, *choice)
-            for ranks, found in ratios.items():
-                measured = solve(ranks, *choice)["seconds"]["solve"]
-                found.append(predict(alone, ranks - 1, 2, costs).sum() / measured)
+            for way, (ranks, costs) in ways.items():
+                measured = solve(ranks, *choice, apart=costs is not local)["seconds"]["solve"]
+                ratios[way].append(predict(alone, ranks - 1, 2, costs).sum() / measured)
         rows.append([title, *(f"{median(found):.2f}" for found in ratios.values())])
-    print_table(["Modelled / measured", "2 ranks", "3 ranks", "14 ranks on two cores"], rows)
+    print_table(["Modelled / measured", *ways], rows)
 
 
 def project(costs: Costs, scratch: Path) -> None:
@@ -120,12 +137,8 @@ def project(costs: Costs, scratch: Path) -> None:
 if __name__ == "__main__":
     if sys.argv[1:] == ["--ping-pong"]:
         sys.exit(ping_pong())
-    local = Costs(*map(float, run(__file__, "--ping-pong", ranks=2).stdout.split()))
     print(hardware())
-    print(
-        f"Measured one way: {1e6 * local.per_rank:.0f} µs per rank, {1e6 * local.per_message:.1f} "
-        f"µs per message, {1e-9 / local.per_byte:.1f} GB/s\n"
-    )
-    check(local)
+    local = measured_costs(apart=False)
+    check(local, measured_costs(apart=True) if os.geteuid() == 0 else None)
     with tempfile.TemporaryDirectory() as folder:
         project(Costs(*np.add(local, NETWORK)), Path(folder))

@@ -17,11 +17,15 @@ from policies import POLICIES
 from runs import AGREEMENT, grids, hardware, print_table, run, solve
 from warm import warm_seconds
 
+from agents.formats import locate_case, read_grid
 from agents.formats.matpower import case_of
 from launch.grids import merge_regions, merged_rows, open_grid
+from launch.grids.partition import partition
+from launch.grids.split import split_grid
 from launch.output.finished import read_results
 
 PEERS = Path(__file__).with_name("peers.py")
+LIGHTSIM = Path(__file__).with_name("lightsim_command.py")
 LOCAL_STEPS = ("regularized", "newton")
 
 
@@ -71,6 +75,35 @@ def cold(repeats: int, scratch: Path) -> None:
         )
     header = ["PYPOWER", "lightsim2grid", "One core", "Two cores", "Two, `newton`", "Critical path"]
     print_table(["Cold, ms (ratio)", "Regions", *header, "Agree to, p.u."], rows)
+
+
+def whole(repeats: int, scratch: Path) -> None:
+    """From starting Python to results: tieflow on 3 ranks writes its own, and the peer does not."""
+    rows = []
+    for title, (grid, split) in grids().items():
+        if split is None:
+            continue
+        path, seconds = locate_case(grid), defaultdict(list)
+        for _ in range(min(repeats, 3)):
+            began = perf_counter()
+            run(LIGHTSIM, path)
+            seconds["peer"].append(perf_counter() - began)
+            summary = solve(3, grid, split, "--out", scratch / "whole", "--overwrite")
+            seconds["ours"].append(summary["whole_seconds"])
+            seconds["solve"].append(summary["seconds"]["solve"])
+            began = perf_counter()
+            model = read_grid(path)
+            seconds["read"].append(perf_counter() - began)
+            for choice in (split, summary["regions"]):
+                began = perf_counter()
+                parts = split_grid(model, partition(model, choice, None), grid)
+                list(map(parts.load, range(len(parts.sizes))))
+                seconds[f"split {choice}"].append(perf_counter() - began)
+        peer, ours, *others = map(median, seconds.values())
+        figures = (f"{each:.2f}" for each in others)
+        rows.append([title, f"{peer:.2f}", f"{ours:.2f} (**{ours / peer:.2f}**)", *figures])
+    parts = ["Its solve", "Reading", "Split by the column", "Or into as many parts"]
+    print_table(["Whole command, s (ratio)", "lightsim2grid", "tieflow", *parts], rows)
 
 
 def warm(repeats: int, scratch: Path) -> None:
@@ -142,7 +175,7 @@ def size(repeats: int, scratch: Path) -> None:
     print_table(["Size", "Regions", "Iterations", "Seconds", "µs per bus", "kB per bus"], rows)
 
 
-PARTS = {part.__name__: part for part in (cold, warm, ranks, size)}
+PARTS = {part.__name__: part for part in (cold, whole, warm, ranks, size)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -51,7 +52,7 @@ class Job:
         if not is_timeout(self.timeout):
             raise InputError(f"--timeout must be a positive number of seconds, not {self.timeout}.")
 
-    @property
+    @cached_property
     def options(self) -> Options:
         """The settings, with defaults for the rest."""
         return Options(**self.settings)

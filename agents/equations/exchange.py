@@ -48,7 +48,7 @@ class CondensedExchange:
         return Report(*status, matrix, self._factors.forward(residual)[self._rows])
 
     def iterate(
-        self, equations: Equations, x: Floats, step: Floats
+        self, equations: Equations, x: Floats, step: Floats | None
     ) -> tuple[Floats, int, Report] | None:
         """Newton's iteration on the last factors: z, its worst node, and the report.
 

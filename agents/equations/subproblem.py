@@ -101,7 +101,7 @@ class Subproblem:
 
     def iterate(self, request: Iterate) -> Report | FullReport | Breakdown:
         """Move to the next z, take the local step, and report the sensitivities at x."""
-        if request[:4] == (_ADVANCE, _NEWTON, False, True) and (quick := self._at_once(request)):
+        if request.reuse and request.stage == _NEWTON and (quick := self._at_once(request)):
             return quick
         self._clock = thread_time() if self.timed else 0.0
         z, balance = self._move(request), self.terms.balance
@@ -128,15 +128,21 @@ class Subproblem:
     def _at_once(self, request: Iterate) -> Report | Breakdown | None:
         """The same in one call, for the plain iteration on old factors of a warm solve."""
         model, exchange, x = self.model, self.exchange, self._x
+        move, _, mark, _, values, _ = request
+        is_start = move == _START and mark and not self._loose_start
         if not (
-            type(model) is ReducedModel
+            (is_start or (move == _ADVANCE and not mark))
+            and type(model) is ReducedModel
             and type(exchange) is CondensedExchange
             and self._stage == _NEWTON
             and not self.timed
             and x is not None
-            and len(request.values) == exchange.step_pairs
-            and (found := exchange.iterate(model.equations, x, request.values))
+            and len(values) == exchange.step_pairs
         ):
+            return None
+        if is_start:
+            self.marked = x = self._move(request)
+        if not (found := exchange.iterate(model.equations, x, None if is_start else values)):
             return None
         z, node, report = found
         self.mismatches.append((report.mismatch, node))

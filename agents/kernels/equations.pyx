@@ -11,7 +11,7 @@ bus i is T_ik = V_i (Y_ik V_k)*, and
 from libc.math cimport INFINITY, fabs
 
 from agents.kernels.phasors cimport turned
-from common.sparse.block cimport block, entry, kernel, of, zero
+from common.sparse.block cimport block, entry, fetch_ahead, kernel, of, zero
 from common.sparse.block_lu cimport BlockLU
 from common.sparse.memory cimport Memory
 from common.sparse.pattern cimport Pattern
@@ -88,6 +88,7 @@ cdef class Equations:
         cdef const signed char* types = &self.types[0]
         cdef Py_ssize_t i
         for i in range(self.pattern.nodes):
+            fetch_ahead(old + i, 2048)
             new[i] = old[i]
             (&new[i].va)[2 * (types[i] > PV)] += step[2 * i]
             (&new[i].vm)[2 * (not has_free_vm(types[i]))] += step[2 * i + 1]
@@ -95,32 +96,33 @@ cdef class Equations:
     def iterate(self, BlockLU lu not None, const double[:, ::1] state, const double[:, ::1] step):
         """A whole iteration on old factors, which in a small region costs less than its six calls.
 
-        `step` is for the kept nodes. Gives the new state, the `measure` of its residual, and for
-        the kept nodes their (θ, v) and the condensed residual.
+        `step` is for the kept nodes, or None to stay. Gives the new state, the `measure` of its
+        residual, and for the kept nodes their (θ, v) and the condensed residual.
         """
         cdef const Bus* old = self.buses(state)
         cdef Py_ssize_t nodes = self.pattern.nodes, kept = lu.plan.remainder.nodes, i
         if lu.plan.pattern is not self.pattern:
             raise ValueError("the factors are those of another network")
-        lu.plan.remainder.check_vector(step)
-        result = np.empty((2 * nodes + 2 * kept, 2))
+        result = np.empty((2 * kept + 2 * nodes * (step is not None), 2))
         cdef double[:, ::1] out = result
-        cdef Bus* new = <Bus*> &out[0, 0]
-        cdef double* voltages = &out[0, 0] + 4 * nodes
+        cdef double* voltages = &out[0, 0]
         cdef Memory scratch = Memory()
         cdef Phasor* room = <Phasor*> scratch.take(nodes * (sizeof(Phasor) + 2 * sizeof(double)))
         cdef double* vector = <double*> (room + nodes)
-        lu.substitute(&step[0, 0], <block*> room, vector)
-        self.move(old, vector, new)
+        cdef const Bus* new = old
+        if step is not None:
+            lu.plan.remainder.check_vector(step)
+            lu.substitute(&step[0, 0], <block*> room, vector)
+            new = <const Bus*> (voltages + 4 * kept)
+            self.move(old, vector, <Bus*> new)
         to_phasors(new, &self.types[0], nodes, room)
         balance(self, new, room, vector, NULL)
         lu.eliminate(vector, voltages + 2 * kept)
         for i in range(kept):
             voltages[2 * i] = new[lu.plan.order[nodes - kept + i]].va
             voltages[2 * i + 1] = new[lu.plan.order[nodes - kept + i]].vm
-        i = 2 * nodes
-        state_rows, at_kept = result[:i].reshape(nodes, 4), result[i : i + kept]
-        return state_rows, measured(vector, i, 2), at_kept, result[i + kept :]
+        rows = state.base if step is None else result[2 * kept :].reshape(nodes, 4)
+        return rows, measured(vector, 2 * nodes, 2), result[:kept], result[kept : 2 * kept]
 
 
 cdef struct Phasor:
@@ -164,6 +166,7 @@ cdef kernel balance(
     cdef Py_ssize_t i, e
     for i in range(equations.core):
         own, p_out, q_out = voltages[i], 0, 0
+        fetch_ahead(y + 2 * start[i], 3072)
         for e in range(start[i] + 1, start[i + 1]):
             far = voltages[column[e]]
             current_real = y[2 * e] * far.real - y[2 * e + 1] * far.imag

@@ -2,6 +2,8 @@
 
 from libc.math cimport INFINITY, M_PI, atan2, fabs, rint
 
+from common.sparse.block cimport fetch_ahead
+
 #: In radians. See `agents.equations.plausibility` for what they mean.
 cdef double LEAST_PEAK = 0.1, LEAST_LIMIT = M_PI / 6, GREATEST_LIMIT = M_PI / 2
 
@@ -29,6 +31,7 @@ def extremes(
     for i in range(nodes):
         least, greatest = min(least, fabs(state[i, 1])), max(greatest, fabs(state[i, 1]))
     for i in range(<size_t> ends.shape[0]):
+        fetch_ahead(&parameters[i, 0], 3072)
         near, far = ends[i, 0], ends[i, 1]
         if near >= nodes or far >= nodes:
             raise ValueError("the state does not fit the lines")

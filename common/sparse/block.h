@@ -27,6 +27,9 @@ typedef long long block_lanes __attribute__((vector_size(32)));
 #define PICK2(a, b, i, j, k, l) __builtin_shuffle(a, b, (block_lanes){i, j, k, l})
 #endif
 
+/* Asks for the memory so many bytes on. A region's arrays are too short for the processor to foresee it. */
+#define fetch_ahead(address, bytes) __builtin_prefetch((const char *) (address) + (bytes))
+
 #define block_of(a, b, c, d) ((block){a, b, c, d})
 #define block_zero() block_of(0.0, 0.0, 0.0, 0.0)
 #define block_entry(a, lane) ((a)[lane])

@@ -7,6 +7,7 @@ cdef extern from "block.h" nogil:
     # That of a function which is compiled into each kernel that calls it.
     ctypedef void step "STEP void"
 
+    void fetch_ahead(const void* address, int offset)
     block of "block_of"(double a, double b, double c, double d)
     block zero "block_zero"()
     double entry "block_entry"(block a, int lane)

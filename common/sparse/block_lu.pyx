@@ -7,8 +7,8 @@ With I the eliminated nodes and K the kept ones,
 """
 
 from common.sparse.block cimport (
-    block, crossed, entry, inverse, kernel, less_product, product, row_sums, rows_swapped,
-    straight, vector, zero,
+    block, crossed, entry, fetch_ahead, inverse, kernel, less_product, product, row_sums,
+    rows_swapped, straight, vector, zero,
 )
 from common.sparse.elimination cimport Elimination
 from common.sparse.memory cimport Memory
@@ -155,13 +155,15 @@ cdef kernel factorize_rows(BlockLU lu, const block* values, block* row, block* s
 cdef kernel substitute_forward(BlockLU lu, const double* residual, double* condensed) noexcept:
     cdef const int* start = lu.plan.lower_start
     cdef const int* lower = lu.plan.lower
+    cdef const int* order = lu.plan.order
     cdef const block* L = lu.lower
     cdef block* y = lu.reduced
     cdef block total
     cdef Py_ssize_t pivots = lu.plan.pivots, i, e, node
     for i in range(lu.plan.pattern.nodes):
-        node, total = lu.plan.order[i], zero()
+        node, total = order[i], zero()
         for e in range(start[i], start[i + 1]):
+            fetch_ahead(L + e, 3072)
             total += L[e] * y[lower[e]]
         y[i] = vector(residual[2 * node], residual[2 * node + 1]) - row_sums(total)
     for i in range(lu.plan.remainder.nodes):
@@ -173,7 +175,10 @@ cdef kernel substitute_backward(
 ) noexcept:
     cdef const int* start = lu.plan.upper_start
     cdef const int* upper = lu.plan.upper
+    cdef const int* order = lu.plan.order
     cdef const block* U = lu.upper
+    cdef const block* inverses = lu.pivot_inverse
+    cdef const block* reduced = lu.reduced
     cdef block total
     cdef Py_ssize_t pivots = lu.plan.pivots, i, e, node
     for i in range(lu.plan.pattern.nodes - 1, -1, -1):
@@ -181,8 +186,11 @@ cdef kernel substitute_backward(
             x[i] = vector(kept[2 * (i - pivots)], kept[2 * (i - pivots) + 1])
         else:
             total = zero()
+            fetch_ahead(inverses + i, -1536)
+            fetch_ahead(reduced + i, -1536)
             for e in range(start[i], start[i + 1]):
+                fetch_ahead(U + e, -3072)
                 total += U[e] * x[upper[e]]
-            x[i] = -row_sums(lu.pivot_inverse[i] * (lu.reduced[i] + row_sums(total)))
-        node = lu.plan.order[i]
+            x[i] = -row_sums(inverses[i] * (reduced[i] + row_sums(total)))
+        node = order[i]
         solution[2 * node], solution[2 * node + 1] = entry(x[i], 0), entry(x[i], 1)

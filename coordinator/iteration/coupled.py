@@ -123,8 +123,9 @@ class CondensedSystem:
         if self._order is not None:
             sent, residual = residual, np.zeros((len(self._consensus.originals), 2))
             np.add.at(residual, self._rows, sent)
-        gap_terms = self._tie_blocks.ravel() * gap.take(self._tie_columns)
-        residual += np.bincount(self._tie_rows, gap_terms, residual.size).reshape(-1, 2)
+        if np.count_nonzero(gap):  # only local steps open one
+            gap_terms = self._tie_blocks.ravel() * gap.take(self._tie_columns)
+            residual += np.bincount(self._tie_rows, gap_terms, residual.size).reshape(-1, 2)
         owners = self._solver.solve(residual).take(self._consensus.unknown, axis=0)
         step = gap + owners * self._follows
         return self._consensus.split(step), step

@@ -1,13 +1,17 @@
 """The kernels of a batch against their NumPy twins."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from agents.kernels.equations import Equations
 from agents.kernels.injections import impose, net_injections, scaled_power
 from agents.kernels.limits import Limits
+from agents.kernels.sweep import Scenario, Sweep
 from common.sparse import Elimination, link_pattern, to_scipy
 from common.sparse.block_lu import BlockLU
 from common.sparse.lanes import LaneFactors
 from common.sparse.low_rank import LowRank, solve_each
+from tests.solver.grids import prepared
 
 NODES, CORE, LINES = 12, 9, 30
 
@@ -111,3 +115,37 @@ def test_a_condensed_change_is_that_of_the_schur_complement():
         left, right, found = change.condensed(3)
         product = left.reshape(found, -1).T @ right.reshape(found, -1)
         np.testing.assert_allclose(product, (schur(after) - schur(before))[:6], atol=1e-12)
+
+
+def test_a_sweep_bounds_the_true_mismatch_and_ends_at_the_solution():
+    problem = prepared("case57", 1)[2][0].problem
+    network, z, types = problem.network, problem.z, problem.schedule.equation_types
+    pattern, jacobian = network.pattern, np.empty((network.pattern.entries, 2, 2))
+    Equations(pattern, network.admittance, types, network.core).evaluate(z, jacobian)
+    (factors := BlockLU(Elimination(pattern))).factorize(jacobian)
+    free, case = (types[:, None] <= (2, 1)) * 1.0, np.c_[-z[:, 2:], 0 * z[:, 2:]]
+    sweep = Sweep(factors, network.admittance, z[:, :2].copy(), case, free, network.core, 0)
+    sweep.intact = Scenario(sweep, None, None, None, None, (1, 1))
+
+    scenarios, expected = [], []
+    for line, factor in enumerate(np.linspace(0.9, 1.1, 11)):
+        terms = network.ends[line][[[0, 0], [0, 1], [1, 0], [1, 1]]]
+        lost, given = network.two_ports[line].ravel(), z[:, 2:] * factor if line % 5 == 4 else None
+        scenarios.append(Scenario(sweep, terms, lost, None, given, (factor, 1)))
+        matrix = csr_array((network.admittance, pattern.indices, pattern.indptr)).toarray()
+        np.subtract.at(matrix, tuple(terms.T), lost)
+        expected.append((matrix, factor * (z[:, 2] + 1j * z[:, 3])))
+
+    def run(chosen):
+        sweep.start([scenarios[each] for each in chosen], np.empty((len(chosen), sweep.width)))
+        places = np.arange(len(chosen), dtype=np.int32)
+        for steps in [None, *[np.empty((len(chosen), 0, 2))] * 24]:
+            bounds = sweep.step(places, steps, 1e30)[0]
+            for at, bound, v in zip(chosen, bounds, sweep.voltages(places), strict=True):
+                matrix, power = expected[at]
+                r = (v * (matrix @ v).conj() - power).view(float).reshape(-1, 2) * free
+                assert np.abs(r).max() * 0.99999 - 1e-13 <= bound <= np.abs(r).max() * 1.5 + 1e-13
+        assert bounds.max() < 1e-10
+        return np.array(sweep.voltages(places))
+
+    assert run(range(11))[[9, 2]].tobytes() == run([9, 2]).tobytes()

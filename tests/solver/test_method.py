@@ -9,9 +9,10 @@ from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 import launch
-from common.protocol.messages import Stage
+from agents.formats.matpower.case import Branch, Bus
+from common.protocol.messages import Move, Stage
 from common.sparse import to_scipy
-from tests.solver.grids import iterates, prepared
+from tests.solver.grids import iterates, prepared, solved, tables
 
 
 def linearized(problem, state):
@@ -185,3 +186,39 @@ def test_the_deviation_is_recorded_only_on_request():
 def test_options_that_cannot_work_are_refused_with_the_reason(settings, reason):
     with pytest.raises(launch.InputError, match=reason):
         launch.solve("mesh-53", **settings)
+
+
+def test_a_local_step_keeps_its_factors_until_it_fails_to_halve_the_residual(monkeypatch):
+    _, steps, agents = prepared("case118", 1, local_step="newton")
+    problem, factorized = agents[0].problem, []
+    step = problem._local_step
+    monkeypatch.setattr(
+        step,
+        "factorize",
+        lambda *given, f=step.factorize, **how: factorized.append(f(*given, **how)),
+    )
+    steps.local(Stage.LOCAL_STEP, 1, mark=True, reuse=False)
+    start = problem.z
+    # From far off, the first Jacobian no longer serves.
+    for iteration, (factor, count) in enumerate([(1.01, 1), (0.5, 2)], 2):
+        problem.z = start * np.where(problem.schedule.types[:, None] == 1, (1, factor, 1, 1), 1)
+        steps.hold(Move.STAY)
+        progress = steps.local(Stage.LOCAL_STEP, iteration, mark=False, reuse=False)
+        assert len(factorized) == count
+    jacobian, residual = linearized(problem, problem.z)
+    assert progress.dual == pytest.approx(np.abs(np.linalg.solve(jacobian, residual)).max())
+
+
+@pytest.mark.parametrize("reactance", [None, 1e-7])
+@pytest.mark.parametrize("options", [{}, {"start": "flat"}, {"q_limits": True}])
+def test_single_precision_in_the_coupled_system_changes_no_answer(monkeypatch, reactance, options):
+    """Also where ties are too stiff for it, and the safeguard has to step in."""
+    case = tables("case300")
+    case["bus"][:, Bus.AREA] = np.arange(300) // 60 + 1
+    if reactance:
+        areas = dict(case["bus"][:, [Bus.ID, Bus.AREA]])
+        ties = [row for row, ends in enumerate(case["branch"]) if areas[ends[0]] != areas[ends[1]]]
+        case["branch"][ties[::9], Branch.R : Branch.X + 1] = 0, reactance
+    expected = solved(case, algorithm="centralized", **options)
+    monkeypatch.setattr("coordinator.iteration.coupled._COSTLY_ENTRIES", 0)
+    assert_allclose(solved(case, **options).voltage, expected.voltage, rtol=0, atol=1e-8)
