@@ -200,7 +200,7 @@ def test_a_local_step_keeps_its_factors_until_it_fails_to_halve_the_residual(mon
     steps.local(Stage.LOCAL_STEP, 1, mark=True, reuse=False)
     start = problem.z
     # From far off, the first Jacobian no longer serves.
-    for iteration, (factor, count) in enumerate([(1.01, 1), (0.5, 2)], 2):
+    for iteration, (factor, count) in enumerate([(1.01, 1), (2.5, 2)], 2):
         problem.z = start * np.where(problem.schedule.types[:, None] == 1, (1, factor, 1, 1), 1)
         steps.hold(Move.STAY)
         progress = steps.local(Stage.LOCAL_STEP, iteration, mark=False, reuse=False)
