@@ -4,13 +4,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(shell find agents common -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: demo test test-all test-peers test-openmpi test-newest test-minimum lint benchmark clean
+.PHONY: demo test test-all test-peers test-openmpi install-newest test-newest test-minimum lint benchmark clean
 
 demo: $(VENV)/with-mpich
 	$(BIN)/mpirun -n 14 $(BIN)/python -m launch
 
 test: $(VENV)/with-dev
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 $(TESTS)
 
 test-all: $(VENV)/with-dev $(VENV)/with-peers
 	$(BIN)/python -m pytest -n 2 -m '' --timeout 900
@@ -26,8 +26,12 @@ test-openmpi: $(VENV)/with-dev
 
 # The tests under the newest Python of pyenv, or of NEWEST_PYTHON, with the newest dependencies.
 NEWEST_PYTHON ?= $(shell ls -d $${PYENV_ROOT:-~/.pyenv}/versions/3.*[0-9]/bin/python3 | sort -V | tail -1)
+IN_NEWEST = VENV=.venv-newest PYTHON=$(or $(NEWEST_PYTHON),$(error Set NEWEST_PYTHON))
+install-newest:
+	$(MAKE) .venv-newest/with-dev $(IN_NEWEST)
+
 test-newest:
-	$(MAKE) test VENV=.venv-newest PYTHON=$(or $(NEWEST_PYTHON),$(error Set NEWEST_PYTHON))
+	$(MAKE) test $(IN_NEWEST)
 
 # The tests with the oldest dependencies that pyproject.toml allows. Those need Python 3.11 or 3.12.
 test-minimum:

@@ -30,7 +30,7 @@ from common.arrays import Flags, Floats, Indices, Numbers
 from common.protocol.codec import message
 
 #: Changes whenever a message or its meaning does. It is the first field of the first two messages.
-PROTOCOL_VERSION = 3
+PROTOCOL_VERSION = 4
 
 #: Outside these voltages, in p.u., a solution is not one that a grid could run at.
 LOWEST_VM, HIGHEST_VM = 0.5, 1.5

@@ -57,14 +57,14 @@ class Step(NamedTuple):
 
     positions: Indices
     moves: bool  #: false the first time, when there is no step yet
-    values: Pairs  #: Δx per scenario and contact
+    values: Pairs  #: Δx per scenario and contact. All regions take it as `kernels.sweep` does
 
 
 @message(66)
 class Residuals(NamedTuple):
     """As in a `Report`, per scenario."""
 
-    mismatch: Floats  #: `OVERFLOW` where the iterate has overflowed
+    mismatch: Floats  #: a close bound on it; `OVERFLOW` where the iterate has overflowed
     residual: Pairs
 
 
