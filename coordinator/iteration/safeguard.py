@@ -27,7 +27,7 @@ _REUSE_RATE = 0.05
 _EARLY_REUSE_BELOW = 0.05
 #: `Chord` takes its second step on the first one's factors from below this mismatch, in p.u., and
 #: further ones if, at the last one's rate, so many would reach the tolerance.
-_CHORD_BELOW, _CHORD_STEPS = 0.3, 4
+_CHORD_BELOW, _CHORD_STEPS = 0.3, 6
 _STALLS_OF_CHORD = 3
 
 
