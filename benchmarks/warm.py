@@ -6,7 +6,6 @@ new injections; lightsim2grid's does not. Neither works out flows. Figures are m
 """
 
 import sys
-from functools import partial
 from statistics import median
 from time import perf_counter
 
@@ -47,7 +46,8 @@ def _measure(grid: str, split: str | None = None) -> tuple[float, float, str]:
     owner = np.repeat(np.arange(len(rows)), list(map(len, rows)))[order.argsort()]
     peer = Model(case_of(merge_regions(regions)))
     peer.grid.deactivate_result_computation()
-    policy = min(POLICIES, key=partial(_trial, peer, factors[:HOURS_PER_TURN, owner]))
+    sample = factors[:HOURS_PER_TURN, owner]
+    policy = min((_trial(peer, sample, each), each) for each in [*POLICIES] * 2)[1]
     peer.grid.set_ac_algo_config(solver_with(policy).get_config())
     voltages, ours, theirs = peer.base, [], []
     for first in range(0, HOURS, HOURS_PER_TURN):
