@@ -18,6 +18,7 @@ from agents.equations.plausibility import is_solved, judge
 from agents.equations.schedule import Schedule
 from agents.equations.subproblem import Subproblem
 from agents.kernels.admittance import BusIndex
+from agents.privacy import Privacy, require_cryptography
 from agents.region import Region
 from agents.results.notes import RegionNotes, divergence_at
 from agents.results.region_result import RegionResult
@@ -28,6 +29,7 @@ from agents.x_nodes import OpenEnds
 from common.arrays import Flags, Floats
 from common.errors import (
     InputError,
+    KeyRefusalError,
     NotConvergedError,
     ProtocolError,
     RefusalError,
@@ -35,7 +37,7 @@ from common.errors import (
     exit_code_of,
 )
 from common.protocol import messages
-from common.protocol.batch_messages import Survey
+from common.protocol.batch_messages import ScenarioTotals, Survey
 from common.protocol.codec import Message
 from common.protocol.messages import PROTOCOL_VERSION
 from common.protocol.options import Options, flag
@@ -71,9 +73,16 @@ class Agent:
         optimum: Callable[[Network], Floats] | None = None,
         *,
         secret: bool = True,
+        privacy: Privacy | None = None,
     ) -> None:
         self._load, self._store, self._optimum = load, store, optimum
         self._required, self._secret = required or {}, secret
+        self._privacy = privacy = privacy or Privacy()
+        self._max_rounds = privacy.max_rounds or math.inf
+        self.rounds = privacy.rounds_before  #: how many it has answered
+        self.keeps_totals = privacy.withhold_totals  #: as it also does in the masked exchange
+        self.is_masked = False
+        self._gate: Callable[[Message], Message] | None = None
         self._expected: Handlers = {messages.Hello: self._greet}
         self._failure: Exception | None = None
         self._round_seconds: list[float] | None = []  # None once the first solve is over
@@ -85,7 +94,7 @@ class Agent:
         self.changes: Callable[[int], Change] | None = None
         self.disclosed = False  #: the coordinator has the notes on the result
         self.run_warnings: list[str] = []  #: the coordinator's, on the run as a whole
-        self._worst_node = 0
+        self._worst_node, self._worst_mismatch = 0, math.nan
 
     @property
     def region(self) -> Region:
@@ -120,22 +129,35 @@ class Agent:
         seconds = self._round_seconds
         began = 0.0 if seconds is None else thread_time()
         try:
-            if (answer := self._expected.get(type(request))) is None:
-                raise self._failure or ProtocolError(f"{type(request).__name__} came out of turn")
-            reply = answer(request)
+            if self.rounds >= self._max_rounds:
+                raise RefusalError(
+                    f"The agent has answered the {self._max_rounds} rounds that its --max-rounds "
+                    "allows, and the run needs more."
+                )
+            self.rounds += 1
+            reply = (self._gate or self._answer)(request)
+            if self.keeps_totals and isinstance(reply, messages.Digest | ScenarioTotals):
+                reply = messages.Withheld()
         except Exception as error:
             reply = self.fail(error)
         if seconds is not None:
             seconds.append(thread_time() - began)
         return reply
 
+    def _answer(self, request: Message) -> Message:
+        if (answer := self._expected.get(type(request))) is None:
+            raise self._failure or ProtocolError(f"{type(request).__name__} came out of turn")
+        return answer(request)
+
     def fail(self, error: Exception) -> messages.Failed:
         """Keep an error for this region's user, and return what the coordinator may know of it."""
         if isinstance(error, ProtocolError) and error is not self._failure:
             error = ProtocolError(f"The coordinator broke the protocol: {error}.")
-        self._failure, self._expected = error, {}
+        self._failure, self._expected, self._gate = error, {}, None
         if isinstance(error, RefusalError | ProtocolError):
             reason = str(error)
+        elif isinstance(error, KeyRefusalError):
+            reason = "It does not accept the other regions' keys, and its own message says why."
         elif isinstance(error, InputError):
             reason = "Its input or its output folder has a fault, which its own message names."
         else:
@@ -144,6 +166,8 @@ class Agent:
 
     def final_error(self, stop: messages.Stop) -> BaseException | None:
         """The error that ends the run here: in full, if its cause lies in this region."""
+        if isinstance(self._failure, KeyRefusalError):
+            return self._failure
         if stop.exit_code == 0:
             self.run_warnings = stop.reason.splitlines()
             if self.solution is None and self.changes is None:
@@ -160,11 +184,30 @@ class Agent:
                 return divergence_at(self.region, self.worst_row, stop.reason)
             if stop.exit_code == InputError.exit_code:
                 return InputError(f"{self.region.model.source}: {stop.reason}")
+        if self.is_masked and self.solution and stop.exit_code == NotConvergedError.exit_code:
+            own = f"The largest in region {self.region.name} is {self._worst_mismatch:.3g} p.u."
+            error = divergence_at(self.region, self.worst_row, f"{stop.reason} {own}")
+            error.relayed = True
+            return error
         return error_for(stop.exit_code, stop.reason, relayed=not stop.yours)
 
     def _greet(self, hello: messages.Hello) -> Message:
         options = self._agree(hello)
-        self._region = region = self._load().with_dc_lines() if options.dc_lines else self._load()
+        self._region = self._load().with_dc_lines() if options.dc_lines else self._load()
+        greeting = self._greeting(options)
+        if options.exchange != "masked":
+            return greeting
+        require_cryptography()
+        from agents.masking.gate import Gate
+        from agents.masking.keys import KeyAgreement
+
+        agreement = KeyAgreement(self.region.name, hello.options, self._privacy)
+        self._gate = Gate(self._answer, greeting, agreement, self._privacy, options.tol).answer
+        self.is_masked = self.keeps_totals = True
+        return agreement.offer()
+
+    def _greeting(self, options: Options) -> Message:
+        region = self.region
 
         def join(request: Join) -> messages.Introduction:
             if region.has_open_ends:
@@ -303,7 +346,7 @@ class Agent:
         if request.converged and not is_solved(problem):
             raise ProtocolError("it calls a run converged that is not")
         if 1 <= request.best_iteration <= len(problem.mismatches):
-            self._worst_node = problem.mismatches[request.best_iteration - 1][1]
+            self._worst_mismatch, self._worst_node = problem.mismatches[request.best_iteration - 1]
         self.solution = Solution(self.region, self.state, request.run, converged=request.converged)
         return self.solution
 
@@ -314,7 +357,7 @@ class Agent:
         notes = RegionNotes(solution.result)
         if self.changes is None:
             self._expected = {}
-        if not self._secret:
+        if not (self._secret or self.keeps_totals):
             self._expected[messages.Disclose] = partial(self._disclose, notes)
         seconds = np.array(problem.phase_seconds), np.array((self._round_seconds or [])[1:])
         # Reading the clock would take a tenth of the time of a small region's later solves.

@@ -13,12 +13,13 @@ from agents.change import NO_CHANGE
 from agents.equations.plausibility import is_solved
 from agents.equations.schedule import VA, VM
 from agents.parts import Connections
+from agents.privacy import Privacy
 from agents.region import Region
 from agents.results.scenario_limits import ScenarioLimits
 from agents.state import RegionState, Start
 from agents.sweep import RegionSweep
 from common.arrays import Floats
-from common.errors import ProtocolError
+from common.errors import ProtocolError, RefusalError
 from common.protocol import batch_messages as batch
 from common.protocol import messages, sweep
 from common.protocol.codec import Message
@@ -60,8 +61,9 @@ class BatchAgent(Agent):
         required: Mapping[str, Any] | None = None,
         *,
         secret: bool = True,
+        privacy: Privacy | None = None,
     ) -> None:
-        super().__init__(load, required=required, secret=secret)
+        super().__init__(load, required=required, secret=secret, privacy=privacy)
         self._open_batch = open_batch
         self.closing = ExitStack()  #: for what its archive keeps open. Whoever made it closes that
         self.is_done = False  #: its files are complete
@@ -80,7 +82,9 @@ class BatchAgent(Agent):
         state = self.state
         self._limits = ScenarioLimits(state.network, request.rating)
         self._lists, self._archive = self._open_batch(request, self._limits)
-        self._connections = Connections(state.intact.schedule, state.layout.regulators)
+        self._connections = Connections(
+            state.intact.schedule, state.layout.regulators, tells_counts=not self.keeps_totals
+        )
         self._expected = super()._handlers() | {
             batch.Outline: self._outline,
             batch.Compare: self._compare,
@@ -100,7 +104,13 @@ class BatchAgent(Agent):
                 )
             ),
         }
-        return self._lists.listing
+        listing = self._lists.listing
+        if self.keeps_totals and listing.base_mw.any():
+            raise RefusalError(
+                "A profile that gives the MW of an area or of the grid needs each region's total, "
+                "which this one keeps to itself. Use factors, or give each region its own file."
+            )
+        return listing._replace(buses=batch.UNTOLD_BUSES) if self.keeps_totals else listing
 
     def _outline(self, request: batch.Outline) -> batch.Pieces:
         if len(request.base_mw) != len(self._lists.listing.base_mw):
@@ -181,13 +191,12 @@ class BatchAgent(Agent):
         return self._sweep.linearize(NO_CHANGE if is_base else self._block.change(request.position))
 
     def _answer_each(self, bundle: batch.Bundle) -> batch.Bundle:
-        if len(bundle.slots) != len(bundle.messages):
-            raise ProtocolError("its bundle is malformed")
+        bundle.check()
         return bundle._replace(
-            messages=list(map(self._answer, bundle.slots.tolist(), bundle.messages))
+            messages=list(map(self._answer_in_slot, bundle.slots.tolist(), bundle.messages))
         )
 
-    def _answer(self, slot: int, request: Message) -> Message:
+    def _answer_in_slot(self, slot: int, request: Message) -> Message:
         if isinstance(request, batch.Nominate):
             return self._block.nominate(slot, request)
         if isinstance(request, batch.Remain):

@@ -14,7 +14,15 @@ from agents.equations.terms.regulation import Regulators
 from agents.model import BusType
 from common.arrays import Flags, Floats, Indices, Numbers
 from common.errors import ProtocolError
-from common.protocol.batch_messages import DARK, Nominate, Nominee, Pieces, Remain, Remained
+from common.protocol.batch_messages import (
+    DARK,
+    UNTOLD_BUSES,
+    Nominate,
+    Nominee,
+    Pieces,
+    Remain,
+    Remained,
+)
 from common.sparse import connected_groups
 
 #: In an operator's file, a Pmax from here on says nothing of a unit's size.
@@ -30,10 +38,15 @@ class Losses(NamedTuple):
 
 
 class Connections:
-    """What holds an intact region together. A regulator goes with the bus that it regulates."""
+    """What holds an intact region together. A regulator goes with the bus that it regulates.
 
-    def __init__(self, schedule: Schedule, regulators: Regulators | None) -> None:
-        self.schedule, self.regulators = schedule, regulators
+    Without `tells_counts`, the coordinator is told no number of buses.
+    """
+
+    def __init__(
+        self, schedule: Schedule, regulators: Regulators | None, *, tells_counts: bool = True
+    ) -> None:
+        self.schedule, self.regulators, self.tells_counts = schedule, regulators, tells_counts
         self.network = network = schedule.network
         self.links = network.ends
         if regulators:
@@ -78,7 +91,7 @@ class Connections:
             online, units = self.schedule.online, self.network.region.model.generators
             ends = online[self.in_dc_link[online] & ~remains.live[self.schedule.node]]
             exports = units.column("dc_export_mw")[ends].tolist()
-        return Remained(buses, math.fsum(exports))
+        return Remained(buses if self.tells_counts else min(buses, 1), math.fsum(exports))
 
 
 class Cut:
@@ -118,6 +131,8 @@ class Cut:
         is_inner[piece[network.contacts]] = False
         buses = np.bincount(piece, self._all.buses, len(piece)).astype(np.int64)
         buses[list(self._change.buses)] = 0
+        if not self._all.tells_counts:
+            buses = UNTOLD_BUSES * (buses == max(buses.max(), 1))
         return anchored, buses, is_inner
 
     def pieces(self) -> Pieces:

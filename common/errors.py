@@ -21,6 +21,13 @@ class RefusalError(InputError):
     """An agent will not take part on these terms. The message is fit for the other parties."""
 
 
+class KeyRefusalError(InputError):
+    """An agent doubts another party's key. Its own user must hear so, whatever the others say."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"{cause} Nothing of the grid has left.")
+
+
 class NotConvergedError(TieflowError):
     """The iteration found no solution."""
 

@@ -22,3 +22,11 @@ WORK_PER_BYTE = 100
 MAX_EXPORT_MW = 1e7
 #: In p.u., for a branch without impedance that cannot join its buses. Less would drown in rounding.
 TINY_REACTANCE = 1e-7
+
+#: The masked exchange has a dense matrix, with two rows for each boundary bus. At this limit a
+#: region's share of it takes 72 MB.
+MAX_MASKED_BUSES = 1_500
+#: The same with balances and regulators.
+MAX_MASKED_NODES = 1_700
+#: All regions' shares together. One MPI message, from a rank that hosts them all, holds 2**31.
+MAX_MASKED_BYTES = 2_000_000_000

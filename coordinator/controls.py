@@ -24,7 +24,7 @@ def outer_loop(
     """
 
     def acts(control: int) -> bool:
-        return any(reply.changed for reply in team.ask_all(Adjust(control), Adjusted))
+        return team.ask_whether_any(Adjust(control), Adjusted).changed
 
     adjustments = new_starts = 0
     while not outcome.restless_control:

@@ -7,6 +7,7 @@ from common.wording import counted
 from coordinator.controls import MAX_ADJUSTMENTS
 from coordinator.iteration.attempts import Outcome
 from coordinator.team import Round
+from coordinator.totals import Totals
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Run:
 
     id: str
     outcome: Outcome
-    digests: list[Digest]
+    totals: Totals[Digest]
     notes: list[Notes] | None  #: None where the regions keep them to themselves
     joined_references: list[list[int]]  #: the regions of each island in which ties join some
     islands: list[list[int]]  #: with balancing: the regions of each island that has ties
@@ -25,9 +26,10 @@ class Run:
     seconds_solve: float
     ties: int  #: with those at X-nodes
     first_start: str
+    has_schedule: bool  #: some region has an export to hold
 
 
-def failure(outcome: Outcome, worst_region: str) -> str:
+def failure(outcome: Outcome, worst_region: str | None) -> str:
     """How a solve that did not converge went."""
     if outcome.restless_control:
         return (
@@ -35,8 +37,9 @@ def failure(outcome: Outcome, worst_region: str) -> str:
             "adjustments."
         )
     closest, starts = outcome.closest, len({each.start for each in outcome.history})
+    where = ". The masks hide where." if worst_region is None else f", in region {worst_region}."
     return (
         f"No solution after {counted(len(outcome.history), 'iteration')}"
         f"{f', from {starts} starts' * (starts > 1)}. Iteration {closest.iteration} came closest, "
-        f"and its largest mismatch is {closest.mismatch:.3g} p.u., in region {worst_region}."
+        f"and its largest mismatch is {closest.mismatch:.3g} p.u.{where}"
     )

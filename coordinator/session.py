@@ -15,10 +15,11 @@ from common.errors import InputError, NotConvergedError, TieflowError
 from common.protocol import messages
 from common.protocol.boundary import Boundary
 from common.protocol.codec import Message
-from common.protocol.messages import Digest, Finish, Update, Updated
+from common.protocol.masked import KeyOffer
+from common.protocol.messages import Finish, Update, Updated
 from common.protocol.options import Options
 from common.protocol.x_nodes import HalfLines
-from coordinator import islands
+from coordinator import islands, masking
 from coordinator.controls import outer_loop
 from coordinator.handshake import Handshake
 from coordinator.iteration.attempts import Attempts, Outcome
@@ -29,6 +30,7 @@ from coordinator.iteration.starts import FLAT, STORED
 from coordinator.iteration.steps import Steps
 from coordinator.run import Run, failure
 from coordinator.team import Team
+from coordinator.totals import Totals, run_totals
 from coordinator.x_nodes import pair_half_lines
 
 #: A solve that takes more shows that its problem has drifted too far from the factors.
@@ -53,13 +55,20 @@ class Session:
         may_part: bool = False,
     ) -> None:
         self.team, self.options = team, options
+        kind = self._steps_for(boundary)
         hello = messages.Hello(messages.PROTOCOL_VERSION, options.to_json())
         team.send([hello] * len(team.names))
-        views = team.receive(messages.Introduction, HalfLines)
+        offers = team.receive(KeyOffer) if team.is_masked else []
+        views = [] if offers else team.receive(messages.Introduction, HalfLines)
         began = perf_counter()  # now that every agent has its tables in memory
+        if offers:
+            masking.relay_keys(team, offers)
+            views = team.receive(messages.Introduction, HalfLines)
         replies: list[Message] = list(views)
         if open_ends := {k: each for k, each in enumerate(replies) if isinstance(each, HalfLines)}:
             boundary, requests = pair_half_lines(boundary, open_ends)
+            if team.is_masked:
+                masking.check_maskable(boundary)
             team.send(requests)
             views = team.receive(messages.Introduction)
         self.boundary = boundary
@@ -82,18 +91,28 @@ class Session:
                 islands.regions_by_island(shares),
             )
             self.consensus = Consensus(team, layouts, handshake.regions)
-        self.layouts = layouts
-        self.steps = Steps(team, self.consensus, layouts, options)
+        self.layouts = masking.place(team, self.consensus, layouts) if team.is_masked else layouts
+        self.steps = kind(team, self.consensus, self.layouts, options)
         self._attempts = Attempts(team, self.steps, options, watch)
         self._updated: list[Updated] = []  # the last replies, if they join the contacts anew
         self._joined_references: list[list[int]] | None = None  # where there are none of those
         self._is_first, self._factors_at_hand, self.plausible_base = True, False, True
         self._seconds = perf_counter() - began
 
+    def _steps_for(self, boundary: Boundary) -> type[Steps]:
+        self.team.is_masked = self.options.exchange == "masked"
+        if not self.team.is_masked:
+            return Steps
+        masking.check_maskable(boundary)
+        from coordinator.iteration.masked_steps import MaskedSteps  # which imports SciPy
+
+        return MaskedSteps
+
     def on(self, team: Team) -> "Session":
         """The same, for solves of its own with a team of its own."""
         other = copy(self)
-        other.team, other.steps = team, Steps(team, self.consensus, self.layouts, self.options)
+        other.team, team.is_masked = team, self.team.is_masked
+        other.steps = type(self.steps)(team, self.consensus, self.layouts, self.options)
         other._attempts = Attempts(team, other.steps, self.options)
         return other
 
@@ -109,7 +128,7 @@ class Session:
     def update(self, requests: Sequence[Update]) -> bool:
         """Pose a changed problem. False if that leaves an island without a reference bus."""
         self.team.send(requests)
-        replies = self.team.receive(Updated)
+        replies = self.team.receive(self.steps.updated)
         stranded, regrouped, groups, anchored, voltages = zip(*replies, strict=True)
         self._updated = replies if any(stranded) or any(regrouped) else []
         if any(stranded) or (
@@ -191,33 +210,36 @@ class Session:
     ) -> Run:
         """Have the agents work out their results. `disclose` asks for their notes too.
 
-        `instead` takes the request, where the agents are at hand. The run then has no digests.
+        `instead` takes the request, where the agents are at hand. The run then has no totals.
         """
         team, is_first, self._is_first = self.team, self._is_first, False
         request = Finish(os.urandom(8).hex(), outcome.converged, outcome.closest.iteration)
         timed = team.rounds[1:] if is_first else []
-        digests = [] if instead else team.ask_all(request, Digest)
+        totals = Totals([], {}) if instead else run_totals(team, request)
         if instead:
             instead(request)
-        for region, digest in enumerate(digests):
-            lengths = len(digest.round_seconds), len(digest.phase_seconds)
-            if lengths != (len(timed), len(messages.PHASES)):
+        for region, digest in enumerate(totals.regions):
+            lengths = digest and (len(digest.round_seconds), len(digest.phase_seconds))
+            if lengths not in (None, (len(timed), len(messages.PHASES))):
                 raise team.violation(region, "its digest is malformed")
         sent, received = team.bytes_so_far()  # the notes are no part of a solve, and do not count
-        notes = team.ask_all(messages.Disclose(), messages.Notes) if disclose and digests else None
+        notes = None
+        if disclose and totals.of_all:
+            notes = team.ask_all(messages.Disclose(), messages.Notes)
         seconds, self._seconds = self._seconds, 0.0
         joined = self.joined_references()
         costs = timed, received, sent, seconds
         return Run(
             request.run,
             outcome,
-            digests,
+            totals,
             notes,
             joined,
             self._islands,
             *costs,
             len(self.boundary),
             self._start,
+            any(layout.scheduled for layout in self.layouts),
         )
 
     def joined_references(self) -> list[list[int]]:
@@ -242,8 +264,10 @@ class Session:
     def divergence(self, outcome: Outcome) -> TieflowError:
         """The error for a solve that did not converge. The worst region's agent adds the bus."""
         region = outcome.closest.worst_region
-        text = failure(outcome, self.team.names[region])
+        text = failure(outcome, None if region is None else self.team.names[region])
         if self.options.q_limits and not self.options.q_release:
             text += " With --q-release, a unit may return from a limit."
         error = NotConvergedError(text)
-        return error if outcome.restless_control else self.team.blame(error, region)
+        if outcome.restless_control or region is None:
+            return error
+        return self.team.blame(error, region)

@@ -1,6 +1,6 @@
 """The agents as the coordinator addresses them: in rounds, each of which is put on record."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from time import thread_time
 from types import TracebackType
@@ -11,7 +11,9 @@ import numpy as np
 from common.errors import ProtocolError, TieflowError, error_for, exit_code_of
 from common.protocol.batch_messages import Bundle
 from common.protocol.codec import Message
+from common.protocol.masked import MaskedShare
 from common.protocol.messages import Failed, Stop
+from common.protocol.shares import Sums, add_up
 from common.transport.links import AgentLinks
 
 Reply = TypeVar("Reply", bound=Message)
@@ -37,6 +39,7 @@ class Team:
         self._clock = thread_time()
         self.rounds: list[Round] = []
         self.warnings: list[str] = []  #: for every agent, if the run ends well
+        self.is_masked = False  #: the agents send shares in the place of flags and figures
 
     def send(self, requests: Sequence[Message]) -> None:
         """Open a round with one request per region."""
@@ -62,6 +65,28 @@ class Team:
         """A whole round with the same request to all."""
         self.send([request] * len(self.names))
         return self.receive(kind)
+
+    def ask_whether_any(self, request: Message, kind: type[Reply]) -> Reply:
+        """A whole round for a reply of flags. Each is set if it is in any region."""
+        self.send([request] * len(self.names))
+        make: Callable[..., Reply] = kind
+        if self.is_masked:
+            return make(*self.receive_sums(len(kind.__annotations__)).flags.tolist())
+        return make(*map(any, zip(*self.receive(kind), strict=True)))
+
+    def receive_sums(self, flags: int, numbers: int = 0, entries: int = 0) -> Sums:
+        """Close a round of the masked exchange, whose shares must have these sizes."""
+        shares = self.receive(MaskedShare)
+        for region, share in enumerate(shares):
+            if (len(share.flags) - 1, len(share.numbers), len(share.matrix)) != (
+                flags,
+                numbers,
+                entries,
+            ):
+                raise self.violation(region, "its share is malformed")
+        if (sums := add_up(shares)) is None:
+            raise ProtocolError("Some region broke the protocol: the masks do not cancel.")
+        return sums
 
     def ask_some(
         self, requests: Sequence[Mapping[int, Message]], kind: type[Reply] | None = None

@@ -9,17 +9,24 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+from agents.agent import Agent
+from agents.privacy import Privacy
 from agents.region import Region
 from common.errors import InputError
 from common.files.names import name_key
 from common.protocol.options import Options
 from common.wording import listed
+from coordinator.masking import check_maskable
 from launch.grids import Grid, GridChoice, RegionsChoice, open_grid
 from launch.grids.exports import ScheduleChoice, read_schedule, with_schedule
 from launch.output.console import warn
 from launch.output.folder import check_target
 
 DEFAULT_TIMEOUT = 60.0
+_REHEARSAL = (
+    "This run only rehearses --exchange masked: its coordinator can read every region. In a trial, "
+    "it is given the boundary file alone."
+)
 
 
 def is_timeout(value: object) -> bool:
@@ -43,6 +50,7 @@ class Job:
     schedule: ScheduleChoice | None = None
     reference: str | int | None = None  #: a bus of a whole grid
     boundary: str | os.PathLike[str] | None = None  #: the boundary set of a whole CGMES model
+    privacy: Privacy = field(default_factory=Privacy)  #: of this process's agents
 
     #: Whether ranks without a region file must share `out`, however they spell it.
     needs_one_folder: ClassVar[bool] = False
@@ -51,6 +59,11 @@ class Job:
         Options.check_names(self.settings)
         if not is_timeout(self.timeout):
             raise InputError(f"--timeout must be a positive number of seconds, not {self.timeout}.")
+        if self.deviation and self.settings.get("exchange") == "masked":
+            raise InputError(
+                "--deviation cannot go with --exchange masked: each agent would open the whole "
+                "grid, and report a figure of its own."
+            )
 
     @cached_property
     def options(self) -> Options:
@@ -72,6 +85,10 @@ class Job:
         """With `parts` to suit so many."""
         return replace(self, parts=max(ranks - 1, 1))
 
+    def after(self, agent: Agent) -> Self:
+        """For a run that begins again. The rounds that its last agent answered still count."""
+        return replace(self, privacy=replace(self.privacy, rounds_before=agent.rounds))
+
     def with_own_region(self, out: str, source: str) -> Self:
         """For a rank that has a region file, and has learnt these two values of rank 0's."""
         return self
@@ -86,10 +103,14 @@ class Job:
             reference=self.reference,
             boundary=self.boundary,
         )
-        return self.scheduled(grid)
+        if self.options.exchange == "masked" and self.region_file is None:
+            grid = replace(grid, warnings=(*grid.warnings, _REHEARSAL))
+        return self.for_coordinator(grid)
 
-    def scheduled(self, grid: Grid) -> Grid:
-        """For a coordinator: the grid with the job's schedule."""
+    def for_coordinator(self, grid: Grid) -> Grid:
+        """The grid with the job's schedule, unless the options do not suit it."""
+        if self.options.exchange == "masked":
+            check_maskable(grid.boundary)
         if self.schedule is not None and self.options.balance != "interchange":
             raise InputError("A schedule is held only with --balance interchange. Add that.")
         return with_schedule(grid, self.schedule)
@@ -111,8 +132,14 @@ class Job:
 
     def check(self) -> Grid:
         """On rank 0: refuse what cannot work, the output folder included, and open the grid."""
-        if self.options.algorithm == "centralized" and self.audit is not None:
-            raise InputError("--audit cannot go with --algorithm centralized: it sends no message.")
+        asked = self.audit, self.privacy.withhold_totals, self.privacy.max_rounds
+        for flag, value in zip(
+            ("--audit", "--withhold-totals", "--max-rounds"), asked, strict=True
+        ):
+            if value and self.options.algorithm == "centralized":
+                raise InputError(
+                    f"{flag} cannot go with --algorithm centralized: it sends no message."
+                )
         if self.deviation and self.options.balance != "reference":
             raise InputError("--deviation cannot go with --balance: its x* knows no balancing.")
         grid = self.open_grid()

@@ -2,6 +2,10 @@
 
 They have rows and columns in the Jacobian as buses do, so the same kernels condense and solve them.
 In a state, their unknowns stand in the columns of p and q.
+
+The coordinator adds up the regions' rows for a shared node. Each is of one of two kinds. A firm row
+is an equation that holds by itself, so it may have any positive weight in the sum. Any other is a
+trace, without a residual, that keeps the sum from being singular where no region has a firm one.
 """
 
 from collections.abc import Sequence
@@ -13,6 +17,8 @@ from common.arrays import Indices, Numbers
 
 #: In the place of a key of `Layout.shared`: the region eliminates this node itself.
 INTERIOR = -2
+#: A firm row has a length of 1 or more.
+LARGEST_TRACE = 0.5
 #: A key is this many times the number of a regulator or an island, plus one of these.
 KINDS, (REGULATOR, ISLAND, LEFTOVER) = 3, range(3)
 

@@ -147,3 +147,12 @@ def read_hdf5(path: Path, file_format: FileFormat) -> NamedArrays:
             )
         file.visititems(collect)
     return NamedArrays(str(path), arrays)
+
+
+def is_hdf5(path: Path) -> bool:
+    """Whether a file begins as ours do. A MAT-file of version 7.3 has a header of its own first."""
+    try:
+        with path.open("rb") as file:
+            return file.read(8) == b"\x89HDF\r\n\x1a\n"
+    except (OSError, ValueError):
+        return False

@@ -32,6 +32,8 @@ from common.protocol.messages import Pairs
 STATUSES = "converged", "diverged", "islanded", "implausible"
 CONVERGED, DIVERGED, ISLANDED, IMPLAUSIBLE = STATUSES
 RATINGS = "a", "b", "c"
+#: What a region that keeps its totals to itself gives as its buses, all in its largest piece.
+UNTOLD_BUSES = 10_000
 #: In the name of a scenario that has both.
 BETWEEN_STEP_AND_OUTAGE = " / "
 
@@ -44,6 +46,12 @@ class Bundle(NamedTuple):
     #: Each lane is a solver of its own.
     slots: Indices
     messages: Messages
+
+    def check(self) -> None:
+        """Of requests. With several for one slot, a whole solve could pass as one round."""
+        slots = self.slots.tolist()
+        if not len(set(slots)) == len(slots) == len(self.messages) or min(slots, default=0) < 0:
+            raise ProtocolError("its bundle is malformed")
 
 
 @message(30)
@@ -161,7 +169,7 @@ class Remain(NamedTuple):
 class Remained(NamedTuple):
     """The answer."""
 
-    buses: int  #: that have gone dark
+    buses: int  #: that have gone dark; 1 for any number, if the region keeps its totals to itself
     dc_export_mw: float  #: the sum over the ends of DC links at those
 
 

@@ -10,7 +10,7 @@ They take turns. In each round the coordinator sends every agent one request, an
             Settle   → Settled        what the solution is worth
             Restart  → Restarted      only if another start must be tried
             Adjust   → Adjusted       once per control, until none changes anything
-            Finish   → Digest         totals for the summary
+            Finish   → Digest         totals for the summary (or Withheld)
             Disclose → Notes          only if the coordinator's process has read the region
             Keep     → Kept           updates are to start from this solution
     close   Stop                      no reply. An agent that takes updates may be called again
@@ -19,6 +19,8 @@ They take turns. In each round the coordinator sends every agent one request, an
 region's boundary buses, then one for each of its copy buses, and then one for each of its shared
 nodes, as `Layout` lists them. A shared node has two unknowns of a balance or a regulator in the
 place of (θ, v), and its equations are the sums of all regions' rows for it.
+
+`common.protocol.masked` has what the masked exchange sends in the place of some of these.
 """
 
 from enum import IntEnum
@@ -30,7 +32,7 @@ from common.arrays import Flags, Floats, Indices, Numbers
 from common.protocol.codec import message
 
 #: Changes whenever a message or its meaning does. It is the first field of the first two messages.
-PROTOCOL_VERSION = 4
+PROTOCOL_VERSION = 5
 
 #: Outside these voltages, in p.u., a solution is not one that a grid could run at.
 LOWEST_VM, HIGHEST_VM = 0.5, 1.5
@@ -314,6 +316,11 @@ class Digest(NamedTuple):
 
 
 PHASES = ("prepare", "back_substitution", "local_step", "condensation")
+
+
+@message(70)
+class Withheld(NamedTuple):
+    """In the place of any totals: the region's operator keeps them to itself."""
 
 
 @message(17)

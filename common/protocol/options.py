@@ -13,7 +13,7 @@ from common.errors import InputError
 CHOICES = {
     "algorithm": ("gauss-newton", "standard", "centralized"),
     "model": ("reduced", "original"),
-    "exchange": ("condensed", "full"),
+    "exchange": ("condensed", "full", "masked"),
     "local_step": ("regularized", "newton", "none"),
     "linear_solver": ("direct", "cg"),
     "start": ("stored", "flat"),
@@ -125,6 +125,8 @@ _BARE = (
 )
 #: A choice, the option that must then keep its default, and why.
 _CONFLICTS = (
+    (("exchange", "masked"), "algorithm", "its coordinator would need the regions' voltages"),
+    (("exchange", "masked"), "linear_solver", "the masked system is dense, and is solved directly"),
     (("algorithm", "centralized"), "exchange", "one solver has nothing to exchange"),
     (("algorithm", "centralized"), "local_step", "Newton-Raphson takes no local step"),
     (("algorithm", "centralized"), "model", "Newton-Raphson has two unknowns per bus"),

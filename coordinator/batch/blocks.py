@@ -5,7 +5,7 @@ did before, so any team may take any block, in this run or in one that resumes i
 """
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,7 @@ from coordinator.batch.parts import Parts
 from coordinator.batch.sweeps import Sweeps, allows_sweeps
 from coordinator.iteration.attempts import Outcome
 from coordinator.session import Session
+from coordinator.totals import Totals, scenario_totals
 
 #: A block has so many scenarios, or fewer if their buses would add up to more.
 _BLOCK_SCENARIOS, _BLOCK_BUSES = 96, 1_000_000
@@ -47,7 +48,7 @@ class Outcomes(NamedTuple):
     statuses: Indices  #: positions in `STATUSES`
     solved: Flags
     iterations: Numbers
-    regions: Sequence[ScenarioTotals] = ()
+    totals: Totals[ScenarioTotals] = Totals([], {})
 
     @classmethod
     def of(cls, count: int, status: str, iterations: int = 0) -> "Outcomes":
@@ -78,10 +79,6 @@ class Scenarios:
         self.names = Catalogue(listings, session.boundary, survey)
         if not any(listing.sets_exports for listing in listings):
             session.require_exports()
-        self.buses = sum(listing.buses for listing in listings)
-        fitting = _BLOCK_BUSES // max(self.buses, 1)
-        self.block_size = block_size or max(min(_BLOCK_SCENARIOS, fitting), 1)
-        self.blocks = -(-len(self.names) // self.block_size)
         #: On the scenario files, each once.
         self.warnings = list(
             dict.fromkeys(text for listing in listings for text in json.loads(listing.warnings))
@@ -89,12 +86,21 @@ class Scenarios:
         self._parts = Parts(team, session.consensus, outline(listings))
         outcome = self._solve_base()
         self.base_run = session.finish(outcome, disclose=disclose)
-        totals = self._totals(batch.Compare(), 1)
-        self.base = Outcomes.of(1, CONVERGED, len(outcome.history))._replace(regions=totals)
+        totals = scenario_totals(team, batch.Compare(), 1)
+        self.base = Outcomes.of(1, CONVERGED, len(outcome.history))._replace(totals=totals)
+        #: None if some region does not tell its own.
+        self.buses: int | None = None
+        if totals.of_all or totals.sums:
+            told = self.base_run.totals.sums.get("buses", [each.buses for each in listings])
+            self.buses = int(sum(told))
+        buses = self.buses or sum(listing.buses for listing in listings)
+        fitting = _BLOCK_BUSES // max(buses, 1)
+        self.block_size = block_size or max(min(_BLOCK_SCENARIOS, fitting), 1)
+        self.blocks = -(-len(self.names) // self.block_size)
         entries = sum(len(layout.indices) for layout in session.layouts)
-        lanes = min(
-            _BLOCK_SCENARIOS, _LANE_BUSES // (self.buses + 1), _LANE_ENTRIES // (entries + 1)
-        )
+        if team.is_masked:
+            entries = len(listings) * len(session.consensus.originals) ** 2
+        lanes = min(_BLOCK_SCENARIOS, _LANE_BUSES // (buses + 1), _LANE_ENTRIES // (entries + 1))
         self._lanes = Lanes(session, max(lanes * far, 1))
         self._sweeps: Sweeps | None = None
         if (
@@ -118,13 +124,6 @@ class Scenarios:
                 f"{session.divergence(outcome)} Try it with the solve command."
             )
         return outcome
-
-    def _totals(self, request: batch.Compare | batch.Store, count: int) -> list[ScenarioTotals]:
-        replies = self._team.ask_all(request, ScenarioTotals)
-        for region, reply in enumerate(replies):
-            if set(map(len, reply)) != {count}:
-                raise self._team.violation(region, "its totals do not fit the block")
-        return replies
 
     def of_block(self, block: int) -> range:
         """A block's positions in `names`."""
@@ -151,15 +150,14 @@ class Scenarios:
         step_names, outage_names = map(json.dumps, self.names.parts_of(scenarios))
         count = len(scenarios)
         own = outcomes.statuses[:count], outcomes.solved[:count], outcomes.iterations[:count]
-        return Outcomes(
-            *own, self._totals(batch.Store(block, step_names, outage_names, *own), count)
-        )
+        request = batch.Store(block, step_names, outage_names, *own)
+        return Outcomes(*own, scenario_totals(self._team, request, count))
 
     def _solve_outages_of(self, step: int, outages: list[int]) -> None:
         """From the step's own solution, and against that. Without one, the base case serves."""
         if solved := self._solve_chain(self._session, [step]):
             self._team.ask_all(Keep(), Kept)
-        self._team.ask_all(batch.Compare(base_case=not solved), ScenarioTotals)
+        scenario_totals(self._team, batch.Compare(base_case=not solved), 1)
         if solved and self._sweeps and self._sweeps.anchor(step):
             outages = self._sweep(outages)
         self._solve_each(outages)

@@ -59,8 +59,7 @@ class Aladin:
         return None
 
     def _judge(self, progress: Progress, guard: Safeguard) -> Solution | None:
-        replies = self._team.ask_all(Settle(set_aside=False), Settled)
-        anywhere = Settled(*map(any, zip(*replies, strict=True)))
+        anywhere = self._team.ask_whether_any(Settle(set_aside=False), Settled)
         rounding = progress.mismatch > self._options.tol
         if anywhere.unsolved or not (rounding or progress.within(self._options.tol)):
             return None

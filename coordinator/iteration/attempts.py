@@ -119,7 +119,7 @@ class Attempts:
                     return found
                 if found and kept is None and (found.plausible or not guard.local_steps):
                     kept = found
-                    self._team.ask_all(Settle(set_aside=True), Settled)
+                    self._team.ask_whether_any(Settle(set_aside=True), Settled)
                 if kept and kept.plausible and is_newton(start, guard):
                     break
         return kept and self._return_to(kept)

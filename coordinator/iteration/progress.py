@@ -12,7 +12,7 @@ class Progress:
     local_steps: bool  #: False where the iteration is Newton-Raphson's
     start: str  #: of the attempt; see `coordinator.iteration.starts`
     mismatch: float = math.inf  #: ‖r(z)‖∞ of the whole grid, in p.u.
-    worst_region: int = 0  #: where that mismatch is
+    worst_region: int | None = 0  #: where that mismatch is, unless the exchange is masked
     primal: float = math.inf  #: ‖Ax − b‖∞
     dual: float = math.inf  #: max ‖Σ(x − z)‖∞
     objective: float = math.inf  #: f(x), which is also the solution gap, as f(x*) = 0

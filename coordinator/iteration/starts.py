@@ -44,5 +44,6 @@ def further_starts(steps: Steps, first: str) -> Iterator[str]:
         if start != first:
             steps.restart(flat=True)
             spread[start] = warm_up(steps, start)
-            if start != LEVEL or spread[LEVEL] != spread[ANGLES]:  # the same without phase shifts
+            # Without phase shifts, those two are the same.
+            if start != LEVEL or not math.isclose(spread[LEVEL], spread[ANGLES], rel_tol=1e-14):
                 yield start

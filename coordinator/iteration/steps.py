@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from common.protocol.messages import (
     Restart,
     Restarted,
     Stage,
+    Updated,
 )
 from common.protocol.options import Options
 from common.sparse import SingularError
@@ -30,6 +31,10 @@ from coordinator.team import Team
 
 class Steps:
     """`local` has the agents make the pending move and step from there; the rest set that move."""
+
+    #: The replies that bring start values.
+    restarted: ClassVar[type[Any]] = Restarted
+    updated: ClassVar[type[Any]] = Updated
 
     def __init__(
         self, team: Team, consensus: Consensus, layouts: Sequence[Layout], options: Options
@@ -56,16 +61,15 @@ class Steps:
 
     def start(self, voltages: Sequence[Floats]) -> None:
         """Begin at the agents' start values, whose (θ, v) per contact these are."""
+        if list(map(len, voltages)) != (counts := self._consensus.counts):
+            region = next(k for k, count in enumerate(counts) if len(voltages[k]) != count)
+            raise self._team.violation(region, "its start does not fit its layout")
         agreed = np.concatenate(voltages).take(self._consensus.owner, axis=0)
-        self.pending = Move.START, self._consensus.split(agreed)
+        self.pending: tuple[Move, list[Any]] = Move.START, self._consensus.split(agreed)
 
     def restart(self, *, flat: bool) -> None:
         """Begin at a flat start, or at the solution that the agents have kept."""
-        replies = self._team.ask_all(Restart(flat), Restarted)
-        for region, (reply, count) in enumerate(zip(replies, self._consensus.counts, strict=True)):
-            if len(reply.voltages) != count:
-                raise self._team.violation(region, "its start does not fit its layout")
-        self.start([reply.voltages for reply in replies])
+        self.start([each.voltages for each in self._team.ask_all(Restart(flat), self.restarted)])
 
     def hold(self, move: Move) -> None:
         """Stay at the last z, or return to the marked one."""

@@ -15,8 +15,8 @@ from launch.audit.log import AuditLog
 class AuditedAgent(Agent):
     """Logs to `folder`/NAME.jsonl, from the moment that it knows its region."""
 
-    def __init__(self, folder: Path, *arguments: Any, secret: bool) -> None:
-        super().__init__(*arguments, secret=secret)
+    def __init__(self, folder: Path, *arguments: Any, **named: Any) -> None:
+        super().__init__(*arguments, **named)
         self._folder = folder
         self._log: AuditLog | None = None
 

@@ -20,7 +20,8 @@ BATCH_TEXTS = (
 _HASH = re.compile("[0-9a-f]{64}")
 
 
-def _length(value: Any) -> int:
+def length(value: Any) -> int:
+    """Of a list, or of one in JSON. Anything else has none."""
     with suppress(ValueError, TypeError, RecursionError):
         return len(json.loads(value) if isinstance(value, str) else value)
     return 0
@@ -36,25 +37,25 @@ class BatchInspector:
     def follow(self, message: str, fields: dict[str, Any]) -> None:
         """A request says for how many scenarios the reply may be."""
         if message in ("Pose", "Bundle"):
-            self._most_slots = _length(fields.get("steps", fields.get("slots")))
+            self._most_slots = length(fields.get("steps", fields.get("slots")))
         if message in ("Sweep", "Step", "Accept"):
-            self._counts["asked"] = asked = _length(fields.get("positions"))
+            self._counts["asked"] = asked = length(fields.get("positions"))
             self._counts["residuals"] = asked * self._counts.get("rows", 0)
         if message in ("Compare", "Store"):
-            self._counts["scenarios"] = _length(fields.get("solved", [1]))
+            self._counts["scenarios"] = length(fields.get("solved", [1]))
 
     def take_counts(self, message: str, fields: dict[str, Any]) -> None:
         """Those that a reply sets itself, as far as they may go."""
         counts = self._counts
         if message == "Bundle":
-            counts["slots"] = min(_length(fields["slots"]), self._most_slots)
+            counts["slots"] = min(length(fields["slots"]), self._most_slots)
         if message == "Listing":
             counts |= {
-                "outages": _length(fields["outage_names"]),
-                "mentions": _length(fields["mentions"]),
+                "outages": length(fields["outage_names"]),
+                "mentions": length(fields["mentions"]),
             }
-            counts["opened"] = min(_length(fields["tie_rows"]), counts["outages"] * counts["ties"])
-            counts["scaled"] = min(_length(fields["base_mw"]), counts["mentions"])
+            counts["opened"] = min(length(fields["tie_rows"]), counts["outages"] * counts["ties"])
+            counts["scaled"] = min(length(fields["base_mw"]), counts["mentions"])
         if message == "Corrections":
             rank = 0
             with suppress(TypeError):

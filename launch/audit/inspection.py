@@ -12,6 +12,7 @@ from agents.equations.extra_nodes import KINDS, REGULATOR
 from common.protocol.messages import PHASES, PRIVATE
 from launch.audit.batches import BATCH_TEXTS, BatchInspector
 from launch.audit.log import AgentRun, Ends, Record
+from launch.audit.masked import MaskedInspector
 from launch.audit.permitted import PERMITTED, REASONS, Field, permitted_fields
 
 #: A bus, by its region's name and its number.
@@ -103,6 +104,7 @@ class _Inspector:
         self._counts = {"ties": len(self._ties), "phases": len(PHASES), "rounds": 0}
         self._counts["x_nodes"] = len(self._x_nodes)
         self._batch = BatchInspector(region, self._counts, findings.scenarios)
+        self._masked = MaskedInspector(self._counts)
         self._most_half_lines = len(run.half_lines) - len(self._x_nodes)
 
     def faults(self, record: Record) -> Iterator[str]:
@@ -119,6 +121,7 @@ class _Inspector:
                     each + more for each in islands.ravel().tolist() for more in (0, self._spare)
                 }
             self._batch.follow(name, fields)
+            self._masked.follow(name, fields)
             self._counts["rounds"] += name not in ("Welcome", "Wait", "Hello", "Finish", "Stop")
         elif name == "FullReport":
             yield "FullReport is the full exchange, which covers every bus and line of the region"
@@ -148,6 +151,7 @@ class _Inspector:
         if name == "Layout":
             self._take_counts(fields)
         self._batch.take_counts(name, fields)
+        yield from self._masked.take_counts(name, fields)
         faults = [
             f"{name}.{key} {fault}"
             for key, rule in permitted_fields(name).items()

@@ -20,6 +20,13 @@ class Field(NamedTuple):
 
 
 _SESSION = Field("the coordinator's own mark", is_text=True)
+_SEALED = Field("start values at tie ends, encrypted for the agents", ("contacts", 44))
+_UPDATED = {
+    "stranded": Field("whole region: a bus reaches neither a tie nor a reference bus"),
+    "regrouped": Field("whether the next two have changed"),
+    "group": Field("which tie ends the region connects", ("contacts",)),
+    "anchored": Field("which of them reach a reference bus", ("contacts",)),
+}
 
 PERMITTED: dict[str, dict[str, Field]] = {
     "Knock": {"region": Field("the region's name", is_text=True)},
@@ -125,13 +132,7 @@ PERMITTED: dict[str, dict[str, Field]] = {
         "phase_seconds": Field("processor time", ("phases",)),
         "round_seconds": Field("processor time", ("rounds",)),
     },
-    "Updated": {
-        "stranded": Field("whole region: a bus reaches neither a tie nor a reference bus"),
-        "regrouped": Field("whether the next two have changed"),
-        "group": Field("which tie ends the region connects", ("contacts",)),
-        "anchored": Field("which of them reach a reference bus", ("contacts",)),
-        "voltages": Field("start values at tie ends", ("contacts", 2)),
-    },
+    "Updated": _UPDATED | {"voltages": Field("start values at tie ends", ("contacts", 2))},
     "Kept": {},
     "Bundle": {"slots": Field("which scenarios or lanes the next messages are for", ("slots",))},
     "Listing": {
@@ -207,6 +208,20 @@ PERMITTED: dict[str, dict[str, Field]] = {
         }.items()
     },
     "Progressed": {"blocks": Field("count of those on disk")},
+    "Withheld": {},
+    "KeyOffer": {
+        "key": Field("public, and for this run alone", (32,)),
+        "certificate": Field("the agent's own", ("certificate",)),
+        "signature": Field("of that key", ("signature",)),
+    },
+    "Seeds": {"sealed": Field("random, and encrypted for each other agent", ("regions", 48))},
+    "SealedStart": {"voltages": _SEALED},
+    "SealedUpdate": _UPDATED | {"voltages": _SEALED},
+    "MaskedShare": {
+        "flags": Field("masked: a part of flags over all regions", ("flags",)),
+        "numbers": Field("masked: a part of sums over all regions", ("numbers", 32)),
+        "matrix": Field("masked: a part of the rotated matrix", ("matrix",)),
+    },
     "Failed": {
         "exit_code": Field("the kind of failure"),
         "reason": Field("one of a few fixed sentences", is_text=True),
@@ -229,6 +244,11 @@ REASONS = re.compile(
     "|".join(
         (
             r"It met an internal error\.",
+            r"It does not accept the other regions' keys, and its own message says why\.",
+            r"The agent has answered the \d{1,12} rounds that its --max-rounds allows, and the run "
+            r"needs more\.",
+            r"A profile that gives the MW of an area or of the grid needs each region's total, "
+            r"which this one keeps to itself\. Use factors, or give each region its own file\.",
             r"Its input or its output folder has a fault, which its own message names\.",
             r"The coordinator broke the protocol: [A-Za-z ,]{1,80}\.",
             r"The coordinator speaks protocol version -?\d+ and this agent version \d+\. "

@@ -24,11 +24,14 @@ def summary_text(summary: dict[str, Any]) -> str:
 def _lines(summary: dict[str, Any]) -> Iterator[str]:
     tally = ", ".join(f"{count:,} {status}" for status, count in summary["counts"].items())
     yield f"\n{counted(summary['scenarios'], 'scenario')}: {tally}."
-    against = f" of voltage or of rating {summary['rating'].upper()}"
-    yield (
-        f"{summary['with_violations']:,} with violations{against}, and "
-        f"{summary['worse_than_base_case']:,} worse than the base case."
-    )
+    if summary["with_violations"] is None:
+        yield "Some region withholds its totals. Each operator has its own violations."
+    else:
+        yield (
+            f"{summary['with_violations']:,} with violations of voltage or of rating "
+            f"{summary['rating'].upper()}, and {summary['worse_than_base_case']:,} worse than the "
+            "base case."
+        )
     if short := summary["with_shortfall"]:
         yield f"{short:,} with a shortfall in an export or in balancing; see scenarios.csv."
     for status, count in summary["without_solution"].items():
@@ -49,9 +52,9 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
             title, [(_scenario(summary, each.scenario), _violation(each)) for each in shown]
         )
     for ranking, (title, figure) in _RANKINGS.items():
-        worst, base = summary["worst"][ranking][:_PLACES], figure.format(**summary["base_case"])
+        worst = summary["worst"][ranking][:_PLACES]
         # Where a set point is the extreme, say, all scenarios have the base case's figure.
-        if worst and figure.format(**worst[0]) != base:
+        if worst and figure.format(**worst[0]) != (base := figure.format(**summary["base_case"])):
             rows = [
                 (
                     _scenario(summary, row["scenario"]),

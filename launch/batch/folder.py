@@ -104,6 +104,8 @@ def difference(one: dict[str, Any], other: dict[str, Any]) -> str | None:
             return f"{flag(name)} ({before[name]}, and now {value})"
     if (rating := one.get("rating", RATINGS[0])) != other["rating"]:
         return f"--rating ({rating}, and now {other['rating']})"
+    if one.get("totals") != other.get("totals"):
+        return "whether any region has --withhold-totals"
     if one["voltages"] != other["voltages"]:
         return "--voltages"
     if list(one["regions"]) != list(other["regions"]):

@@ -67,7 +67,9 @@ def host_agents(
 
         kind = partial(AuditedBatchAgent, batch.audit)
     agents = [
-        kind(loader, partial(open_batch, index), batch.settings, secret=secret)
+        kind(
+            loader, partial(open_batch, index), batch.settings, secret=secret, privacy=batch.privacy
+        )
         for index, loader in enumerate(loaders)
     ]
     return agents

@@ -19,7 +19,7 @@ from launch.batch.inputs.outages import ALL_GENERATORS
 from launch.batch.job import OUTAGES, OWN_FILES, PROFILE, Batch
 from launch.batch.progress import ProgressMeter, clock_time, note
 from launch.batch.summary import summarize, write_summary
-from launch.batch.table import ScenarioTable, columns_for, rows_of
+from launch.batch.table import SUMMED, WITHHELD, ScenarioTable, columns_for, rows_of
 from launch.grids import Grid
 from launch.output.console import warn
 from launch.output.warnings import all_warnings, run_warnings
@@ -95,8 +95,10 @@ def _check_lists(batch: Batch, grid: Grid, scenarios: Scenarios) -> None:
 def _manifest(batch: Batch, grid: Grid, scenarios: Scenarios) -> dict[str, Any]:
     regions = grid.boundary.names
     pairs = zip(regions, scenarios.listings, strict=True)
+    totals = scenarios.base.totals
     return folder.manifest_of(
         scenarios.survey,
+        **({} if totals.of_all else {"totals": SUMMED if totals.sums else WITHHELD}),
         grid=grid.name,
         scenarios=len(scenarios.names),
         block_size=scenarios.block_size,

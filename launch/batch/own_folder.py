@@ -12,11 +12,13 @@ from common.errors import ProtocolError
 from common.protocol import batch_messages as messages
 from common.protocol.batch_messages import CONVERGED, STATUSES, ScenarioTotals
 from common.protocol.messages import NO_ENTRY
+from coordinator.totals import Totals
 from launch.batch import folder
 from launch.batch.job import Batch
 from launch.batch.progress import ProgressMeter
 from launch.batch.summary import summarize, write_summary
 from launch.batch.table import ScenarioTable, columns_for, rows_of
+from launch.output.warnings import own_warnings
 
 
 class OwnFolder:
@@ -63,8 +65,12 @@ class OwnFolder:
             voltages=batch.voltages,
             options=vars(agent.problem.options),
             regions={name: [self._listing.case_hash, self._listing.list_hash]},
-            base=rows_of((["base case"], []), *outcome, [base], [name])[0],
-            warnings=[*json.loads(self._listing.warnings), *RegionNotes(agent.result).warnings()],
+            base=rows_of((["base case"], []), *outcome, Totals([base], {}), [name])[0],
+            warnings=[
+                *json.loads(self._listing.warnings),
+                *own_warnings(agent.result),
+                *RegionNotes(agent.result).warnings(),
+            ],
         ) | {"trial": request.batch}
         earlier = {"resume": batch.resume, "overwrite": batch.overwrite}
         self._table = table = self._open.enter_context(
@@ -98,7 +104,9 @@ class OwnFolder:
         request = request._replace(step_names=json.dumps(steps), outage_names=json.dumps(outages))
         self._archive.store(pose, request, totals, found)
         totals = self._with_all_ties(totals, found, count)
-        rows = rows_of((steps, outages), *request[3:], [totals], [self._agent.region.name])
+        rows = rows_of(
+            (steps, outages), *request[3:], Totals([totals], {}), [self._agent.region.name]
+        )
         lines = [row.line(self._columns) for row in rows]
         table.append(lines[table.rows - request.block * self._request.block_size :])
         self._meter.show(table.rows)

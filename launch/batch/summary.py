@@ -10,7 +10,7 @@ from typing import Any
 from common.protocol.batch_messages import CONVERGED, DIVERGED, ISLANDED
 from launch.batch.disk import write_whole
 from launch.batch.findings import HIGH_VOLTAGE, LOW_VOLTAGE, OVERLOAD, Findings
-from launch.batch.table import Row, columns_for
+from launch.batch.table import WITHHELD, Row, columns_for
 from launch.grids.folder import SUMMARY_FILE
 
 #: Each ranking, and how bad a solved scenario is by it. At 0 it is not ranked.
@@ -46,7 +46,7 @@ def summarize(
     worst: dict[str, list[tuple[float, int, Row]]] = {name: [] for name in RANKINGS}
     base, columns = Row(**manifest["base_case"]), columns_for(manifest)
     tally = Counter(dict.fromkeys(("with_violations", "worse_than_base_case", "with_shortfall"), 0))
-    without_solution = Counter[str]()
+    without_solution, totals = Counter[str](), manifest.get("totals")
     for number, row in enumerate(rows):
         counts[row.status] += 1
         if not row.is_solved:
@@ -61,8 +61,8 @@ def summarize(
         tally["worse_than_base_case"] += (
             row.worse_violations > 0 if "worse_violations" in columns else has_more
         )
-        tally["with_shortfall"] += row.shortfall_mw != 0
-        for name, badness in RANKINGS.items():
+        tally["with_shortfall"] += bool(row.shortfall_mw or row.regions_short)
+        for name, badness in RANKINGS.items() if totals is None else ():
             if value := round(badness(row), _DECIMALS):
                 keep = heapq.heappush if len(worst[name]) < places else heapq.heappushpop
                 keep(worst[name], (value, -number, row))
@@ -78,7 +78,7 @@ def summarize(
         "regions": len(manifest["regions"]),
         "counts": dict(counts),
         "without_solution": dict(without_solution),
-        **tally,
+        **(dict.fromkeys(tally) if totals == WITHHELD else tally),
         "unsolved": dict(unsolved),
         "worst": ranked,
         **_named(folder, manifest, ranked, unsolved, elements),

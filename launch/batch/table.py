@@ -19,6 +19,8 @@ from common.errors import InputError
 from common.files.csv_writer import FORMULA_STARTS, Cell, write_rows
 from common.files.named_arrays import damage_reported
 from common.protocol.batch_messages import CONVERGED, STATUSES, ScenarioTotals, scenario_names
+from common.protocol.masked import SCENARIO_SUMS
+from coordinator.totals import Totals
 from launch.batch.disk import resumable_writes
 
 _SYNC_SECONDS = 5
@@ -50,11 +52,14 @@ class Row(NamedTuple):
     worse_violations: int = 0
     step: str = ""  #: only outages that are crossed with steps have these two
     outage: str = ""
+    #: These two only where the regions keep their totals to themselves. 1 if it has a solution.
+    solved: int = 0
+    regions_short: int = 0  #: how many have a shortfall
 
     @property
     def is_solved(self) -> bool:
         """An islanded scenario has the figures of the rest, if any is left."""
-        return not math.isnan(self.vm_min)
+        return bool(self.solved) or not math.isnan(self.vm_min)
 
     def line(self, columns: Sequence[str]) -> str:
         """The row as a file with these columns has it."""
@@ -75,15 +80,20 @@ _FIRST, _BALANCING, _LOSSES, _CROSSED = (
         ("step", "outage"),
     )
 )
-_ALWAYS_FILLED = {*_FIRST[:3], *_LOSSES[:3], *_CROSSED}
+_ALWAYS_FILLED = {*_FIRST[:3], *_LOSSES[:3], *_CROSSED, "solved"}
 #: In a manifest, the `batch` that has both.
 CROSSED = "outages over a profile"
+#: A manifest's `totals`, which it has only if the regions do not each tell their own.
+SUMMED, WITHHELD = "summed", "withheld"
 
 
 def columns_for(manifest: Mapping[str, Any]) -> tuple[str, ...]:
     """Those that a batch has."""
     balances = manifest["options"].get("balance", "reference") != "reference"
     is_later, is_crossed = manifest["format_version"] > 1, manifest["batch"] == CROSSED
+    if totals := manifest.get("totals"):
+        sums = [name for name in SCENARIO_SUMS if balances or name != "regions_short"]
+        return (*_FIRST[:3], "solved", *sums * (totals == SUMMED), *_CROSSED * is_crossed)
     return (*_FIRST, *_BALANCING * balances, *_LOSSES * is_later, *_CROSSED * is_crossed)
 
 
@@ -92,14 +102,25 @@ def rows_of(
     statuses: Indices,
     solved: Flags,
     iterations: Numbers,
-    totals: Sequence[ScenarioTotals],
+    totals: Totals[ScenarioTotals],
     regions: Sequence[str],
 ) -> list[Row]:
     """From the scenarios' steps and outages, and what the regions know of them.
 
     Where these regions are all dark, a row has no figures.
     """
-    of = ScenarioTotals._make(np.array(column).T for column in zip(*totals, strict=True))
+    heads = (
+        scenario_names(*names),
+        [STATUSES[each] for each in statuses.tolist()],
+        iterations.tolist(),
+    )
+    if (told := totals.of_all) is None:
+        known = dict(zip(Row._fields, heads, strict=False), solved=solved.astype(int).tolist())
+        known |= {name: values.tolist() for name, values in totals.sums.items()}
+        known |= dict(zip(_CROSSED, names, strict=True)) if all(names) else {}
+        cells = zip(*known.values(), strict=True)
+        return [Row(**dict(zip(known, each, strict=True))) for each in cells]
+    of = ScenarioTotals._make(np.array(column).T for column in zip(*told, strict=True))
     lows = np.where(of.vm_max > 0, of.vm_min, np.inf)
     places = lows.argmin(axis=1), of.vm_max.argmax(axis=1), of.max_loading.argmax(axis=1)
     named, solved = np.array(regions, dtype=object), solved & of.vm_max.any(axis=1)
@@ -113,9 +134,7 @@ def rows_of(
     short = np.abs(of.shortfall_mw).argmax(axis=1)
     missed, loading = of.shortfall_mw[np.arange(len(short)), short], of.max_loading.max(axis=1)
     columns = (
-        scenario_names(*names),
-        [STATUSES[each] for each in statuses.tolist()],
-        iterations.tolist(),
+        *heads,
         if_solved(lows.min(axis=1)),
         if_solved(of.vm_max.max(axis=1)),
         if_solved(loading),
@@ -192,7 +211,8 @@ def _rows_in(file: io.BufferedIOBase) -> Iterator[Row]:
     lines = _whole_lines(file)
     columns = tuple(next(lines, b"").decode().rstrip().split(","))
     if columns != ("",) and not (
-        columns[: len(_FIRST)] == _FIRST and set(columns) <= set(Row._fields)
+        (columns[: len(_FIRST)] == _FIRST or columns[:4] == (*_FIRST[:3], "solved"))
+        and set(columns) <= set(Row._fields)
     ):
         raise ValueError("its header has been changed")
     yield from (_parse(line, columns) for line in lines)

@@ -15,7 +15,8 @@ FORMATS = (
 _HELP = {
     "algorithm": "the paper's Algorithm 2, its Algorithm 1, or Newton-Raphson on the merged grid",
     "model": "two variables per bus, or four",
-    "exchange": "send sensitivities condensed onto the boundary, or whole, which reveals the grid",
+    "exchange": "send sensitivities condensed onto the boundary; whole, which reveals the grid; or "
+    "masked, so that the coordinator can read no region",
     "local_step": "equation (14), a Newton step with the copies held, or none",
     "linear_solver": "sparse factorization, or the paper's conjugate gradients",
     "start": "the file's voltages, or none",
@@ -49,7 +50,7 @@ def add_grid(parser: argparse.ArgumentParser) -> None:
     add_reading(parser)
 
 
-def add_reading(parser: argparse.ArgumentParser) -> None:
+def add_reading(parser: "argparse._ActionsContainer") -> None:
     """--reference and --boundary."""
     parser.add_argument(
         "--reference",

@@ -31,10 +31,11 @@ COMMANDS = {
     "merge": "write a study or a split grid as one MATPOWER case",
     "export": "write results as CSV tables or a solved MATPOWER case",
     "report": "show results as one HTML file",
-    "prepare": "make an operator's region file, or the coordinator's boundary file",
-    "certify": "make the keys and certificates of a trial",
+    "certify": "make an operator's key for a trial, or certificates",
+    "invite": "set up a trial, with an invitation for each operator",
     "coordinator": "coordinate a trial between operators, over TLS",
     "agent": "take part in a trial with one region",
+    "prepare": "make an operator's region file, or the coordinator's boundary file",
     "audit": "show and check what left an agent",
     "reproduce": "measure the paper's tables and draw its figures",
 }

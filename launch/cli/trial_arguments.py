@@ -1,6 +1,7 @@
-"""The flags that the coordinator and the agent share."""
+"""The flags that the commands of a trial share."""
 
 import argparse
+from datetime import timedelta
 from pathlib import Path
 
 from common.errors import InputError
@@ -8,12 +9,14 @@ from common.protocol.options import flag
 from launch.batch.job import Batch
 from launch.cli import batch_arguments
 from launch.cli.arguments import add_options, add_timeout, given_options
+from launch.cli.privacy_arguments import add_privacy, given_privacy
 from launch.job import Job
 from launch.trial.terms import Terms
 
 _DEFAULT_WAIT = 600.0
 #: In seconds: several heartbeats, and a week.
 _SHORTEST, _LONGEST = 2, 604_800
+_MAX_DAYS = 3650
 
 
 def add_terms(
@@ -23,9 +26,10 @@ def add_terms(
     parser.add_argument(
         "--keys",
         type=Path,
-        required=True,
+        required=is_agent,
         metavar="DIR",
-        help="this party's folder with key.pem, certificate.pem and ca.pem; see tieflow certify",
+        help="this party's folder with key.pem, certificate.pem and ca.pem; "
+        + ("with an invitation, the key is enough" if is_agent else "FOLDER has them already"),
     )
     parser.add_argument("--out", type=Path, metavar="DIR", help=f"folder for {results}")
     batch_arguments.add_earlier(parser)
@@ -44,6 +48,7 @@ def add_terms(
             action="store_true",
             help="tell the others the names of all own scenarios",
         )
+        add_privacy(parser, on_ranks=False)
     add_options(parser)
 
 
@@ -58,6 +63,8 @@ def given_terms(arguments: argparse.Namespace, file: Path) -> Terms:
     fields = {
         name: getattr(arguments, name) for name in ("out", "overwrite", "timeout", "schedule")
     }
+    if "withhold_totals" in arguments:  # an agent's
+        fields["privacy"] = given_privacy(arguments)
     if sources := scenarios["sources"]:
         if arguments.out is None:
             raise InputError("A batch needs a folder for its results. Add --out.")
@@ -84,3 +91,17 @@ def given_terms(arguments: argparse.Namespace, file: Path) -> Terms:
             "--local-step none takes the same steps."
         )
     return Terms(job, arguments.keys, arguments.wait)
+
+
+def add_days(parser: argparse.ArgumentParser) -> None:
+    """For a command that makes certificates."""
+    parser.add_argument(
+        "--days", type=int, default=30, help="how long certificates last (default: %(default)s)"
+    )
+
+
+def given_lifetime(arguments: argparse.Namespace) -> timedelta:
+    """Of certificates."""
+    if not 1 <= arguments.days <= _MAX_DAYS:
+        raise InputError(f"--days must be from 1 to {_MAX_DAYS}, not {arguments.days}.")
+    return timedelta(days=arguments.days)

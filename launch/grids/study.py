@@ -3,7 +3,6 @@
 import difflib
 import math
 import re
-import tomllib
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -15,7 +14,7 @@ from agents.model.references import with_reference_at
 from agents.region import Region
 from common.errors import InputError
 from common.files.names import check_region_names
-from common.files.text import read_text
+from common.files.toml_file import read_toml
 from launch.grids.exports import checked_export
 from launch.grids.grid import Grid, size_of, ties_by_region
 from launch.grids.joining import build_region, with_x_nodes
@@ -134,7 +133,7 @@ def open_study(path: Path, name: str) -> Grid:
 
 def read_study(path: Path) -> Study:
     """Read the study file alone."""
-    settings = _parse(path)
+    settings = read_toml(path, _syntax_advice)
     _check_keys(str(path), settings, _STUDY_KEYS)
     members = _members(path, settings.get("region", []))
     base_mva = settings.get("base_mva", 100)
@@ -157,23 +156,6 @@ def _may_have_x_nodes(member: Member) -> bool:
         Path(member.case).suffix.lower() in (".m", ".mat") or member.case in matpower_cases()
     )
     return bool(member.x_nodes) or not is_matpower
-
-
-def _parse(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{path} is nested too deeply to be a study.") from None
-    except ValueError as error:
-        found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
-        if not found:
-            raise InputError(f"{path} is not valid TOML: {error}.") from None
-        line = text.split("\n")[int(found[2]) - 1]
-        raise InputError(
-            f"{path}, line {found[2]}: {line.strip()[:80]!r} is not valid TOML ({found[1]}). "
-            + _syntax_advice(line)
-        ) from None
 
 
 def _syntax_advice(line: str) -> str:

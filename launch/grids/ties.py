@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -45,11 +45,15 @@ class TieTable:
 
 def read_ties(path: Path, names: Sequence[str] | None, base_mva: float) -> TieTable:
     """Read and check a tie table. Without `names`, the regions are those that the table names."""
-    table = read_table(path, _COLUMNS)
+    return ties_of(read_table(path, _COLUMNS), names, base_mva)
+
+
+def ties_of(table: Table, names: Sequence[str] | None, base_mva: float) -> TieTable:
+    """The same, from its cells."""
     if names is None:
         ends = zip(table.texts("from_region"), table.texts("to_region"), strict=True)
         names = list(dict.fromkeys(name for pair in ends for name in pair))
-        check_region_names(names, str(path))
+        check_region_names(names, table.source)
     boundary = Boundary(
         names=tuple(names),
         base_mva=base_mva,
@@ -77,6 +81,14 @@ def no_ties(names: Sequence[str], base_mva: float) -> Boundary:
         rate_mva=np.empty(0),
         row=np.empty(0, dtype=np.int64),
     )
+
+
+def with_regions(ties: Boundary, names: Sequence[str], source: str) -> Boundary:
+    """With further regions. A name that the ties have, in any case, stays as they spell it."""
+    known = set(map(name_key, ties.names))
+    added = [each for each in map(str.strip, names) if name_key(each) not in known]
+    check_region_names([*ties.names, *added], source)
+    return replace(ties, names=(*ties.names, *added))
 
 
 def _regions(table: Table, column: str, names: Sequence[str]) -> Numbers:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from agents.equations.terms.balance import TOLERANCE_MW, Standing
 from agents.results.region_result import RegionResult
 from common.protocol.messages import Digest
-from common.wording import listed
+from common.wording import counted, listed
 from coordinator.run import Run
 
 
@@ -32,8 +32,8 @@ def _of_region(name: str, figures: Digest | Standing) -> Iterator[str]:
         )
 
 
-def own_warnings(result: RegionResult) -> Iterator[str]:
-    """For an operator who sees no summary."""
+def standing_warnings(result: RegionResult) -> Iterator[str]:
+    """On how one region has fared."""
     name, standing = result.region.name, result.standing
     yield from _of_region(name, standing)
     if standing.shortfall_mw and not standing.lacking_mw:
@@ -47,15 +47,26 @@ def sum_warnings(run: Run, names: Sequence[str]) -> Iterator[str]:
     """For DC links that do not add up, and for each island whose regions' exports do not."""
     if not run.outcome.converged:
         return
-    unmatched = math.fsum(each.dc_export_mw - each.outside_mw for each in run.digests)
-    if abs(unmatched) > TOLERANCE_MW:
+    told, sums = run.totals.told, run.totals.sums
+    unmatched = math.fsum(each.dc_export_mw - each.outside_mw for each in told.values())
+    if sums:
+        unmatched = sums["unmatched_dc_mw"].item()
+        if short := int(sums["regions_short"].item()):
+            yield (
+                f"Balancing falls short in {counted(short, 'region')}: an export is not held, or "
+                "power is left to a reference bus. Their agents say by how much. Check that the "
+                "scheduled exports add up to 0."
+            )
+    if abs(unmatched) > TOLERANCE_MW and not (sums or run.totals.of_all):
+        yield "Some region withholds its totals, so the ends of the DC links are not compared."
+    elif abs(unmatched) > TOLERANCE_MW:
         yield (
             f"The ends of the DC links do not match: their exports add up to {_mw(unmatched)}. "
             "Unless a link leaves the grid, an end is missing, is not fed, or has the wrong sign "
             "in gen_dc."
         )
-    for regions in run.islands:
-        digests = [run.digests[region] for region in regions]
+    for regions in _told_islands(run):
+        digests = [told[region] for region in regions]
         total = math.fsum(each.schedule_mw for each in digests)
         carried = math.fsum(each.dc_export_mw for each in digests)
         if all(each.scheduled for each in digests) and abs(total - carried) > TOLERANCE_MW:
@@ -67,14 +78,21 @@ def sum_warnings(run: Run, names: Sequence[str]) -> Iterator[str]:
             )
 
 
+def _told_islands(run: Run) -> list[list[int]]:
+    """Elsewhere, each region that moves from its schedule tells its own operator."""
+    told = run.totals.told.keys()
+    return [regions for regions in run.islands if told >= set(regions)]
+
+
 def region_warnings(run: Run, names: Sequence[str]) -> Iterator[str]:
     """Those that give a region's figures."""
     if not run.outcome.converged:
         return
-    for name, digest in zip(names, run.digests, strict=True):
-        yield from _of_region(name, digest)
-    for regions in run.islands:
-        digests = {names[region]: run.digests[region] for region in regions}
+    told = run.totals.told
+    for region, digest in told.items():
+        yield from _of_region(names[region], digest)
+    for regions in _told_islands(run):
+        digests = {names[region]: told[region] for region in regions}
         helping = [
             f"{name} by {_mw(-each.shortfall_mw)}"
             for name, each in digests.items()

@@ -12,10 +12,11 @@ from agents.results.region_result import RegionResult
 from agents.results.remarks import remarks_of, sentences
 from agents.results.small_interior import exposure_warning
 from common.errors import printable
-from common.wording import counted, data_size
+from common.wording import counted, data_size, listed
 from coordinator.iteration import starts
 from coordinator.iteration.progress import Progress
 from launch.grids import Grid
+from launch.output.warnings import own_warnings
 
 _STARTS = {
     starts.FLAT: "a flat start",
@@ -75,17 +76,17 @@ class Observer:
     def summarized(self, summary: dict[str, Any]) -> None:
         """The run is over, converged or not."""
 
-    def noted(self, result: RegionResult) -> None:
-        """On an agent's rank: the summary lacks the notes on this result."""
+    def noted(self, result: RegionResult, *, untold: bool) -> None:
+        """On an agent's rank: the summary lacks the notes on this result, or even its totals."""
 
 
 class _Console(Observer):
-    def noted(self, result: RegionResult) -> None:
+    def noted(self, result: RegionResult, *, untold: bool) -> None:
         """Name what the summary only counts, on standard error."""
         notes = RegionNotes(result)
         for line in violation_lines(notes.violations, 1):
             sys.stderr.write(f"Violation: {printable(line)}\n")
-        for warning in notes.warnings():
+        for warning in (*(own_warnings(result) if untold else ()), *notes.warnings()):
             warn(warning)
 
 
@@ -156,32 +157,37 @@ def _worst(summary: dict[str, Any]) -> list[str]:
 
 
 def _overview(summary: dict[str, Any]) -> list[str]:
-    violations = (
-        counted(summary["voltage_violations"], "bus voltage"),
-        counted(summary["overloads"], "branch rating"),
-        counted(summary["reactive_violations"], "reactive limit"),
-        counted(summary["active_violations"], "active limit"),
+    options, rows = summary["options"], {}
+    if summary["buses"] is not None:
+        violations = (
+            counted(summary["voltage_violations"], "bus voltage"),
+            counted(summary["overloads"], "branch rating"),
+            counted(summary["reactive_violations"], "reactive limit"),
+            counted(summary["active_violations"], "active limit"),
+        )
+        rows = {
+            "Size": f"{counted(summary['buses'], 'bus', 'es')}, dimension {summary['dimension']:,}",
+            "Voltage": ""
+            if summary["vm_min"] is None
+            else f"{summary['vm_min']:.4f} to {summary['vm_max']:.4f} p.u.",
+            "Losses": f"{summary['loss_mw']:,.3f} MW",
+            "Reference": f"\n{'':14}".join(_references(summary["references"])),
+            "Violations": ", ".join(violations),
+        }
+    rows["Time"] = f"{1e3 * summary['seconds']['solve']:,.1f} ms to solve"
+    rows["Sent"] = (
+        f"{data_size(summary['bytes_to_coordinator'])} to the coordinator, "
+        f"{data_size(summary['bytes_to_agents'])} to the agents"
     )
-    rows = {
-        "Size": f"{counted(summary['buses'], 'bus', 'es')}, dimension {summary['dimension']:,}",
-        "Voltage": f"{summary['vm_min']:.4f} to {summary['vm_max']:.4f} p.u.",
-        "Losses": f"{summary['loss_mw']:,.3f} MW",
-        "Reference": f"\n{'':14}".join(_references(summary["references"])),
-        "Violations": ", ".join(violations),
-        "Time": f"{1e3 * summary['seconds']['solve']:,.1f} ms to solve",
-        "Sent": f"{data_size(summary['bytes_to_coordinator'])} to the coordinator, "
-        f"{data_size(summary['bytes_to_agents'])} to the agents",
-    }
-    options = summary["options"]
-    if options["balance"] != "reference":
+    if options["balance"] != "reference" and summary["balancing_mw"] is not None:
         who = "the loads" if options["participation"] == "load" else "the units"
         rows["Balancing"] = f"{summary['balancing_mw']:z,.3f} MW by {who}"
-    if options["q_limits"] or options["q_release"]:
+    if (options["q_limits"] or options["q_release"]) and summary["limited_buses"] is not None:
         rows["Q limits"] = f"{counted(summary['limited_buses'], 'PV bus', 'es')} turned PQ"
     return [
         f"Converged in {counted(summary['iterations'], 'iteration')}, "
         f"to a mismatch of {summary['max_mismatch']:.1e} p.u.",
-        *(f"  {label:12}{text}" for label, text in rows.items()),
+        *(f"  {label:12}{text}" for label, text in rows.items() if text),
     ]
 
 
@@ -196,6 +202,13 @@ def _references(references: list[dict[str, Any]]) -> list[str]:
 
 
 def _regions(regions: list[dict[str, Any]], balance: str) -> list[str]:
+    told = [each for each in regions if each["buses"] is not None]
+    if len(told) < len(regions):
+        others = listed([each["name"] for each in regions if each["buses"] is None])
+        return [
+            *(_regions(told, balance) if told else ()),
+            f"Only their agents have the totals of {others}.",
+        ]
     width = min(max(len("region"), *(len(region["name"]) for region in regions)), 30)
     powers = {"loss_mw": "losses MW", "export_mw": "net export MW"}
     if balance != "reference":

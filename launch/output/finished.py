@@ -9,13 +9,18 @@ from launch.grids.folder import SUMMARY_FILE
 from launch.output.stored import read_run
 
 
-def read_results(path: Path) -> list[RegionResult]:
-    """The converged results in a folder, in region order, or the one in a region's file."""
+def read_results(path: Path, *, whole: bool = False) -> list[RegionResult]:
+    """The converged results of all regions, in their order, or unless `whole` an operator's own."""
     run = read_run(path)
-    if run.summary is None and run.path.is_dir():
+    if run.summary is None and len(run.results) > 1:
         raise InputError(
             f"{run.path} has no {SUMMARY_FILE}, so it holds no finished run. Name the folder that "
-            "solve --out wrote, or one region's result file."
+            "solve --out or agent --out wrote, or one region's result file."
+        )
+    if run.summary is None and whole:
+        raise InputError(
+            f"{path} holds one region, and a case needs all. Name the folder of results, or "
+            "export this region as CSV tables with --out DIR."
         )
     if not run.converged:
         raise InputError(

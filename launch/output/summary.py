@@ -10,7 +10,7 @@ import numpy as np
 
 from agents.results.limits import Violation, worst
 from agents.results.notes import WORST
-from common.protocol.messages import PHASES
+from common.protocol.messages import PHASES, Digest
 from common.protocol.options import Options
 from coordinator.iteration.progress import Progress
 from coordinator.run import Run
@@ -39,6 +39,7 @@ _TOTALS = (
     "held_controls",
     "remarks",
 )
+_OF_REGION = [key for key in Digest._fields if key != "scheduled" and not key.endswith("_seconds")]
 
 
 def summarize(
@@ -49,11 +50,11 @@ def summarize(
     *,
     deviation: bool,
 ) -> dict[str, Any]:
-    """`ranks` has the rank of each region's agent. Numbers that are not finite become None."""
-    outcome, digests, names = run.outcome, run.digests, grid.boundary.names
+    """`ranks` has the rank of each region's agent. What is not finite, or not told, is None."""
+    outcome, names = run.outcome, grid.boundary.names
     solution = outcome.solution
     named = [Violation(*row) for each in run.notes or () for row in json.loads(each.violations)]
-    live = [digest for digest in digests if digest.buses]
+    worst_region = outcome.closest.worst_region
     summary: dict[str, Any] = {
         "format_version": SUMMARY_VERSION,
         "run": run.id,
@@ -62,7 +63,7 @@ def summarize(
         "converged": outcome.converged,
         "iterations": len(outcome.history),
         "max_mismatch": _finite(outcome.closest.mismatch),
-        "worst_region": names[outcome.closest.worst_region],
+        "worst_region": None if worst_region is None else names[worst_region],
         "fell_back": outcome.fell_back,
         "start": outcome.start,
         "low_voltage": bool(solution and solution.collapsed),
@@ -70,9 +71,7 @@ def summarize(
         "at_rounding_limit": bool(solution and solution.at_rounding_limit),
         "regions": len(names),
         "ties": run.ties,
-        **{key: _finite(sum(getattr(digest, key) for digest in digests)) for key in _TOTALS},
-        "vm_min": _finite(min((digest.vm_min for digest in live), default=0.0)),
-        "vm_max": _finite(max((digest.vm_max for digest in live), default=0.0)),
+        **_whole_grid(run),
         "references": list(_references(run, names)),
         "worst_violations": [each._asdict() for each in worst(named, WORST)],
         "bytes_to_coordinator": sum(run.bytes_to_coordinator),
@@ -83,13 +82,19 @@ def summarize(
             _region(run, number, names[number], rank) for number, rank in enumerate(ranks)
         ],
         "rounds": [
-            {**vars(each), "agent_seconds": [float(one.round_seconds[number]) for one in digests]}
+            {
+                **vars(each),
+                "agent_seconds": [
+                    None if one is None else float(one.round_seconds[number])
+                    for one in run.totals.regions
+                ],
+            }
             for number, each in enumerate(run.rounds)
         ],
     }
     summary["per_rank"] = _per_rank(summary)
     summary["warnings"] = [*grid.warnings, *all_warnings(run, names, options)]
-    if options.balance == "interchange" and not any(digest.scheduled for digest in digests):
+    if options.balance == "interchange" and not run.has_schedule:
         summary["warnings"].append("No region has an export to hold, so all share the imbalance.")
     return summary
 
@@ -98,9 +103,21 @@ def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def _whole_grid(run: Run) -> dict[str, Any]:
+    if (digests := run.totals.of_all) is None:
+        sums = {key: value.item() for key, value in run.totals.sums.items()}
+        return {key: sums.get(key) for key in (*_TOTALS, "vm_min", "vm_max")}
+    live = [digest for digest in digests if digest.buses]
+    return {
+        **{key: _finite(sum(getattr(digest, key) for digest in digests)) for key in _TOTALS},
+        "vm_min": _finite(min((digest.vm_min for digest in live), default=0.0)),
+        "vm_max": _finite(max((digest.vm_max for digest in live), default=0.0)),
+    }
+
+
 def _references(run: Run, names: Sequence[str]) -> Iterator[dict[str, Any]]:
     """The output at each reference bus, or its sum where a region keeps its buses to itself."""
-    for number, (name, digest) in enumerate(zip(names, run.digests, strict=True)):
+    for number, digest in run.totals.told.items():
         rows = [(None, digest.reference_p_mw, digest.reference_q_mvar)] * (
             digest.reference_buses > 0
         )
@@ -108,7 +125,7 @@ def _references(run: Run, names: Sequence[str]) -> Iterator[dict[str, Any]]:
         rows = run.notes[number].references.tolist() if run.notes else rows
         for (bus, p_mw, q_mvar), label in zip_longest(rows, labels):
             yield {
-                "region": name,
+                "region": names[number],
                 "bus": None if bus is None else int(bus),
                 "p_mw": _finite(p_mw),
                 "q_mvar": _finite(q_mvar),
@@ -128,29 +145,32 @@ def _iteration(progress: Progress, *, deviation: bool) -> dict[str, Any]:
     }
 
 
-def _seconds(run: Run) -> dict[str, float]:
+def _seconds(run: Run) -> dict[str, float | None]:
     """With one core per region and free messages, a round lasts as long as its slowest party."""
     before = np.array([each.seconds_before for each in run.rounds])
     during = np.array([each.seconds_during for each in run.rounds])
-    agents = np.array([digest.round_seconds for digest in run.digests])
+    seconds = {"solve": run.seconds_solve, "coordinator": float(before.sum() + during.sum())}
+    if (digests := run.totals.of_all) is None:
+        return {**seconds, "agents": None, "critical_path": None}
+    agents = np.array([digest.round_seconds for digest in digests])
     return {
-        "solve": run.seconds_solve,
-        "coordinator": float(before.sum() + during.sum()),
+        **seconds,
         "agents": float(agents.sum()),
         "critical_path": float(before.sum() + np.maximum(during, agents.max(axis=0)).sum()),
     }
 
 
 def _region(run: Run, number: int, name: str, rank: int) -> dict[str, Any]:
-    totals = run.digests[number]._asdict()
-    phases = dict(zip(PHASES, totals.pop("phase_seconds").tolist(), strict=True))
-    del totals["round_seconds"]
-    if not totals.pop("scheduled"):
-        totals["schedule_mw"] = math.nan
+    figures: dict[str, float | None] = dict.fromkeys(_OF_REGION)
+    phases = {}
+    if (digest := run.totals.regions[number]) is not None:
+        digest = digest if digest.scheduled else digest._replace(schedule_mw=math.nan)
+        figures = {key: _finite(getattr(digest, key)) for key in _OF_REGION}
+        phases = dict(zip(PHASES, digest.phase_seconds.tolist(), strict=True))
     return {
         "name": name,
         "rank": rank,
-        **{key: _finite(value) for key, value in totals.items()},
+        **figures,
         "bytes_to_coordinator": run.bytes_to_coordinator[number],
         "bytes_to_agent": run.bytes_to_agents[number],
         "seconds": phases,

@@ -3,13 +3,15 @@
 import json
 from collections.abc import Iterator, Sequence
 
+from agents.formats.matpower.split_fields import dc_lines_left_out
+from agents.results.region_result import RegionResult
 from agents.results.remarks import Remark, sentences
 from common.protocol.messages import HIGHEST_VM, LOWEST_VM
 from common.protocol.options import Options
 from common.wording import listed
 from coordinator.iteration.starts import STORED
 from coordinator.run import Run
-from launch.output.balance_warnings import region_warnings, sum_warnings
+from launch.output.balance_warnings import region_warnings, standing_warnings, sum_warnings
 
 #: For a region that keeps its bus numbers to itself: a count of its `Digest`, and what that means.
 _UNNAMED = {
@@ -30,22 +32,33 @@ _NO_OPERATING_POINT = (
 def all_warnings(run: Run, names: Sequence[str], options: Options) -> list[str]:
     """Those on the run as a whole, and then those on each region."""
     warnings = [*run_warnings(run, names, options), *region_warnings(run, names)]
-    if dc_lines := sum(digest.dc_lines for digest in run.digests):
-        warnings.append(
-            f"The grid has DC lines ({dc_lines}) in service, which are left out, as in MATPOWER by "
-            "default. --dc-lines models them."
-        )
+    if dc_lines := sum(digest.dc_lines for digest in run.totals.told.values()):
+        warnings.append(_dc_lines_warning("The grid", dc_lines))
     if run.notes is not None:
         warnings += sentences(
             Remark(*row) for notes in run.notes for row in json.loads(notes.remarks)
         )
         return warnings + [text for notes in run.notes for text in json.loads(notes.warnings)]
     return warnings + [
-        f"Region {name} has {meaning} ({count:,}). Its agent knows which."
-        for name, digest in zip(names, run.digests, strict=True)
+        f"Region {names[region]} has {meaning} ({count:,}). Its agent knows which."
+        for region, digest in run.totals.told.items()
         for key, meaning in _UNNAMED.items()
         if (count := getattr(digest, key))
     ]
+
+
+def own_warnings(result: RegionResult) -> Iterator[str]:
+    """What a summary says from a region's totals, for an operator who sees none or tells none."""
+    yield from standing_warnings(result)
+    if dc_lines := dc_lines_left_out(result.region.model):
+        yield _dc_lines_warning(f"Region {result.region.name}", dc_lines)
+
+
+def _dc_lines_warning(owner: str, count: int) -> str:
+    return (
+        f"{owner} has DC lines ({count}) in service, which are left out, as in MATPOWER by "
+        "default. --dc-lines models them."
+    )
 
 
 def run_warnings(run: Run, names: Sequence[str], options: Options) -> Iterator[str]:

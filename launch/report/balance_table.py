@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from agents.results.region_result import RegionResult
 from common.wording import power
 from launch.output import tables
-from launch.output.stored import StoredRun
 from launch.report.page import Content, element, flagged, name, paragraph, table
 
 _TITLES = {
@@ -17,18 +17,20 @@ _TITLES = {
 }
 
 
-def balance_parts(run: StoredRun) -> list[Content]:
+def balance_parts(
+    summary: Mapping[str, Any] | None,
+    told: Sequence[Mapping[str, Any]],
+    untold: Sequence[RegionResult],
+) -> list[Content]:
     """A table, unless the summary says that only the reference bus has balanced."""
-    if run.summary is None:
-        columns = tables.balance(run.results)
-        columns["name"] = columns["region"]
-        regions = [
-            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-        ]
-    elif run.summary["options"].get("balance", "reference") != "reference":
-        regions = run.summary["per_region"]
-    else:
+    if summary and summary["options"].get("balance", "reference") == "reference":
         return []
+    regions = list(told)
+    if untold:
+        columns = tables.balance(untold)
+        columns["name"] = columns["region"]
+        rows_of_files = zip(*columns.values(), strict=True)
+        regions += [dict(zip(columns, row, strict=True)) for row in rows_of_files]
     largest = max(
         abs(region[key]) for region in regions for key in ("interchange_mw", "balancing_mw")
     )

@@ -100,7 +100,9 @@ def _unfinished(done: int, total: int) -> Iterator[Html]:
 
 
 def _headlines(summary: dict[str, Any]) -> list[Tile]:
-    def tile(label: str, count: int, detail: str) -> Tile:
+    def tile(label: str, count: int | None, detail: str) -> Tile:
+        if count is None:
+            return Tile(label, "–", "withheld")
         return Tile(label, f"{count:,}", detail, alarm=count > 0)
 
     counts = summary["counts"]

@@ -1,6 +1,6 @@
 """The report of one run, from whatever part of its results is at hand."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import Any
 
 from agents.results.notes import RegionNotes
@@ -9,6 +9,7 @@ from common.wording import counted, fixed, power, scientific
 from launch.grids.folder import SUMMARY_FILE
 from launch.output.console import remark_warnings
 from launch.output.stored import StoredRun
+from launch.output.warnings import own_warnings
 from launch.report import findings
 from launch.report.balance_table import balance_parts
 from launch.report.findings import Totals
@@ -34,17 +35,30 @@ def run_report(run: StoredRun) -> str:
     opening: list[Content] = [_outcome_banner(run, len(history))]
     sections: list[Section] = []
     if run.converged:
-        if summary is None:
-            present = {result.region.name for result in results}
-            totals = [Totals.of(result, present) for result in results]
-            warnings = [text for each in results for text in RegionNotes(each).warnings()]
-        else:
-            totals = [Totals.listed(entry) for entry in summary["per_region"]]
-            warnings = [*summary["warnings"], *_unnamed_remarks(run)]
-        opening += [banner("warning", "Warning.", text) for text in warnings]
-        opening += [*_scope(run), tiles(_headlines(totals)), violation_lists(results)]
+        told = (
+            [each for each in summary["per_region"] if each["buses"] is not None] if summary else []
+        )
+        named = {each["name"] for each in told}
+        untold = [result for result in results if result.region.name not in named]
+        present = named | {result.region.name for result in untold}
+        totals = [*map(Totals.listed, told), *(Totals.of(result, present) for result in untold)]
+        warnings = [
+            *(summary["warnings"] if summary else ()),
+            *_unnamed_remarks(run, named),
+            *(
+                text
+                for each in untold
+                for text in (*own_warnings(each), *RegionNotes(each).warnings())
+            ),
+        ]
+        opening += [
+            *(banner("warning", "Warning.", text) for text in warnings),
+            *_scope(run, len(totals)),
+        ]
         ties = findings.tie_flows(results)
-        sections.append(regions_section(totals, ties, balance_parts(run)))
+        if totals:
+            opening += [tiles(_headlines(totals)), violation_lists(results)]
+            sections.append(regions_section(totals, ties, balance_parts(summary, told, untold)))
         if results:
             sections += [voltages_section(results), loading_section(results, ties)]
     sections.append(convergence_section(history, tol))
@@ -53,9 +67,9 @@ def run_report(run: StoredRun) -> str:
     return page(*_titles(run), opening, sections)
 
 
-def _unnamed_remarks(run: StoredRun) -> list[str]:
+def _unnamed_remarks(run: StoredRun, regions: Container[str]) -> list[str]:
     """A summary only counts them, where the regions keep their secrets."""
-    texts = remark_warnings(each.region for each in run.results)
+    texts = remark_warnings(each.region for each in run.results if each.region.name in regions)
     told = "\n".join(run.summary["warnings"]) if run.summary else ""
     return [text for text in texts if text.rpartition(": ")[0] not in told]
 
@@ -90,8 +104,9 @@ def _outcome_banner(run: StoredRun, count: int) -> Html:
         return banner("good", "Converged", text)
     closest: list[Content] = []
     if summary is not None and mismatch is not None:
-        text = f"At best, a mismatch of {scientific(mismatch)} p.u. was left, in region "
-        closest = [text, name(summary["worst_region"]), ". "]
+        text = f"At best, a mismatch of {scientific(mismatch)} p.u. was left"
+        region = summary["worst_region"]
+        closest = [text, *(() if region is None else (", in region ", name(region))), ". "]
     return banner(
         "bad",
         "Did not converge.",
@@ -101,7 +116,7 @@ def _outcome_banner(run: StoredRun, count: int) -> Html:
     )
 
 
-def _scope(run: StoredRun) -> Iterator[Html]:
+def _scope(run: StoredRun, with_totals: int) -> Iterator[Html]:
     """What is left out for want of a file."""
     if run.summary is None:
         yield banner(
@@ -110,6 +125,13 @@ def _scope(run: StoredRun) -> Iterator[Html]:
             f"All figures are those of {counted(len(run.results), 'region')}. Residuals, times "
             f"and bytes are in the coordinator's {SUMMARY_FILE}.",
         )
+    elif with_totals < (regions := len(run.results) + len(run.missing)):
+        yield banner(
+            "note",
+            "Some regions keep their totals to themselves.",
+            f"The figures here cover {with_totals:,} of {regions:,} regions. Each operator has its "
+            "own in its result file.",
+        )
     elif not run.results:
         yield banner(
             "note",
@@ -117,7 +139,6 @@ def _scope(run: StoredRun) -> Iterator[Html]:
             "Bus voltages and the flows on branches and ties are in the regions' own files.",
         )
     elif run.missing:
-        regions = len(run.results) + len(run.missing)
         yield banner(
             "note",
             "Some region files are not here.",

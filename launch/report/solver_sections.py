@@ -52,12 +52,17 @@ def costs_section(summary: dict[str, Any]) -> Section:
     seconds, ranks = summary["seconds"], summary["per_rank"]
     text = f"The solve took {duration(seconds['solve'])} on {counted(len(ranks), 'rank')}."
     distributed = summary["options"]["algorithm"] != "centralized"
-    if distributed:
+    if seconds["critical_path"] is None:
+        text += " Regions that keep their totals to themselves tell no processor time."
+    elif distributed:
         text += (
             " With a core for each region and no time lost on messages, it would take "
-            f"{duration(seconds['critical_path'])}. The agents sent "
-            f"{data_size(summary['bytes_to_coordinator'])} to the coordinator and got "
-            f"{data_size(summary['bytes_to_agents'])} back."
+            f"{duration(seconds['critical_path'])}."
+        )
+    if distributed:
+        text += (
+            f" The agents sent {data_size(summary['bytes_to_coordinator'])} to the coordinator and "
+            f"got {data_size(summary['bytes_to_agents'])} back."
         )
     by_rank = [Cost(_rank_label(rank), rank["seconds"], rank["bytes_sent"]) for rank in ranks]
     parts: list[Content] = [paragraph(text), _costs_figure(by_rank, "rank")]

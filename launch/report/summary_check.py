@@ -7,7 +7,8 @@ from typing import Any
 from common.files.named_arrays import damaged
 from launch.report.findings import Totals
 
-_MEASURE = (float, type(None))
+_NONE = type(None)
+_MEASURE = (float, _NONE)
 _MEASURES = ("mismatch", "primal_residual", "dual_residual", "solution_gap", "deviation")
 
 #: A dict is an object with at least these keys, where `str` is any key. A list is an array.
@@ -16,30 +17,31 @@ _ANY_RUN = {
     "options": {"algorithm": str, "tol": float},
     "iterations": int,
     "max_mismatch": _MEASURE,
-    "worst_region": str,
+    "worst_region": (str, _NONE),
     "ties": int,
     "bytes_to_coordinator": int,
     "bytes_to_agents": int,
-    "seconds": {"solve": float, "critical_path": float},
+    "seconds": {"solve": float, "critical_path": _MEASURE},
     "history": [{"local_steps": bool, **dict.fromkeys(_MEASURES, _MEASURE)}],
     "per_region": [
-        {"name": str, "buses": int, "seconds": {str: float}, "bytes_to_coordinator": int}
+        {"name": str, "buses": (int, _NONE), "seconds": {str: float}, "bytes_to_coordinator": int}
     ],
     "per_rank": [{"rank": int, "regions": [str], "seconds": {str: float}, "bytes_sent": int}],
     "warnings": [str],
 }
-_SOLUTION = {"per_region": [{field.name: field.type for field in fields(Totals)}]}
+#: Of each region that has told its totals, and with the option `balance`.
+_SOLUTION = {field.name: field.type for field in fields(Totals)}
 _POWERS = dict.fromkeys(("interchange_mw", "balancing_mw", "shortfall_mw"), float)
-#: A summary has these if it has the option `balance`.
-_BALANCE = {"per_region": [{"schedule_mw": _MEASURE, **_POWERS}]}
+_BALANCE = {"schedule_mw": _MEASURE, **_POWERS}
 
 
 def check_summary(summary: dict[str, Any], source: str) -> None:
     """Raise InputError with the first entry that is missing or of the wrong kind."""
-    for shape in (_ANY_RUN, _SOLUTION) if summary["converged"] else (_ANY_RUN,):
-        _check(summary, shape, source, "")
-    if summary["converged"] and "balance" in summary["options"]:
-        _check(summary, _BALANCE, source, "")
+    _check(summary, _ANY_RUN, source, "")
+    shape = _SOLUTION | _BALANCE if "balance" in summary["options"] else _SOLUTION
+    for index, region in enumerate(summary["per_region"]):
+        if summary["converged"] and region["buses"] is not None:
+            _check(region, shape, source, f"per_region[{index}]")
 
 
 def _check(value: Any, shape: Any, source: str, place: str) -> None:

@@ -21,6 +21,7 @@ from coordinator.iteration.progress import Progress
 from coordinator.run import Run, failure
 from coordinator.session import Session
 from coordinator.team import Team
+from coordinator.totals import Totals
 from launch.grids import Grid, MergedRows, joined_regions, merge_regions, merged_rows
 
 Table = TypeVar("Table")
@@ -63,7 +64,7 @@ class Centralized:
 
     def _by_region(self, run: Run, worst: int) -> Run:
         """The run as if each region had reported, with all the time on the first one."""
-        timed, notes = run.digests[0], list(map(RegionNotes, self.results))
+        timed, notes = run.totals.told[0], list(map(RegionNotes, self.results))
         digests = [
             totals(each, 0, timed.phase_seconds * first, timed.round_seconds * first)
             for each, first in zip(notes, np.arange(len(notes)) == 0, strict=True)
@@ -73,7 +74,7 @@ class Centralized:
         return replace(
             run,
             outcome=replace(run.outcome, history=history),
-            digests=[each._replace(dimension=2 * each.buses) for each in digests],
+            totals=Totals([each._replace(dimension=2 * each.buses) for each in digests], {}),
             notes=[each.message() for each in notes],
             rounds=[
                 replace(each, bytes_to_agents=nothing, bytes_to_coordinator=nothing)

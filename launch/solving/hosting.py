@@ -38,6 +38,8 @@ def host_agents(job: Job, loaders: Sequence[Callable[[], Region]], secret: bool)
 
         kind = partial(AuditedAgent, job.audit)
     return [
-        kind(partial(load, loader), store, job.settings, optimum, secret=secret)
+        kind(
+            partial(load, loader), store, job.settings, optimum, secret=secret, privacy=job.privacy
+        )
         for loader in loaders
     ]

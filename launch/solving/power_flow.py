@@ -9,10 +9,11 @@ from agents.results.notes import RegionNotes
 from agents.results.solution import Solution
 from agents.results.totals import totals
 from common.errors import InputError
-from common.protocol.messages import Finish, Update
+from common.protocol.messages import Digest, Finish, Update
 from coordinator.iteration.attempts import Outcome
 from coordinator.run import Run
 from coordinator.session import Session
+from coordinator.totals import Totals
 from launch.job import Job
 from launch.output import folder
 from launch.output.console import Observer
@@ -66,7 +67,7 @@ class PowerFlow:
         solutions = [agent.solution for agent in self._role.agents if agent.solution]
         for agent in self._role.agents:
             if agent.solution and not agent.disclosed:
-                self._observer.noted(agent.solution.result)
+                self._observer.noted(agent.solution.result, untold=agent.keeps_totals)
         return LazyResult(
             summary,
             lambda: results or {each.result.region.name: each.result for each in solutions},
@@ -80,7 +81,8 @@ class PowerFlow:
         is_warm = self._has_solution
         self._last = outcome = self._outcome(session)
         self._as_read = False
-        if is_warm and outcome.converged and self._role.agents and job.out is None:
+        at_hand = self._role.agents and not self._role.agents[0].keeps_totals
+        if is_warm and outcome.converged and at_hand and job.out is None:
             summary = self._summary_for_later(session, lead, outcome)
         else:
             run = session.finish(outcome, disclose=lead.disclose)
@@ -125,10 +127,12 @@ class PowerFlow:
 
         def summary() -> dict[str, Any]:
             notes = [RegionNotes(each.result) for each in solutions]
-            digests = [
+            digests: list[Digest | None] = [
                 totals(*pair) for pair in zip(notes, (s.dimension for s in solutions), strict=True)
             ]
-            whole = replace(run, digests=digests, notes=[each.message() for each in notes])
+            whole = replace(
+                run, totals=Totals(digests, {}), notes=[each.message() for each in notes]
+            )
             return summarize(lead.grid, self._job.options, whole, lead.ranks, deviation=False)
 
         return summary

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from agents.batch_agent import BatchAgent
 from agents.region import Region
 from common.errors import PeerLostError, ProtocolError
 from common.files.text import read_text
@@ -23,8 +24,8 @@ from launch.grids.folder import SUMMARY_FILE
 from launch.output.console import warn
 from launch.ranks.role import Lead, Role
 
-#: So often a batch may be opened again without getting any further.
-_FRUITLESS_STARTS = 5
+#: So often a batch, or a masked solve, may be opened again without getting any further.
+FRUITLESS_STARTS = 5
 
 
 def lead_shared_batch(batch: Batch, new_lead: Callable[[], Lead]) -> dict[str, Any]:
@@ -49,9 +50,11 @@ def join_shared_batch(
     batch: Batch, region: Region, dial: Callable[[ExitStack], TlsCoordinatorLink]
 ) -> dict[str, Any]:
     """An operator's side. `dial` gives a link that has been admitted. Gives the own summary."""
+    agents: list[BatchAgent] = []
 
     def attempt(batch: Batch) -> dict[str, Any]:
-        (agent,) = host_agents(batch, [lambda: region], secret=True)
+        batch = batch.after(agents[0]) if agents else batch
+        (agent,) = agents[:] = host_agents(batch, [lambda: region], secret=True)
         with agent.closing:
             serve(dial(agent.closing), [agent])
         if not agent.is_done:
@@ -77,7 +80,7 @@ def _until_done(batch: Batch, attempt: Callable[[Batch], dict[str, Any]]) -> dic
                 return attempt(batch)
             except NewSessionError:
                 fruitless = 0 if stamp()[0] > before[0] else fruitless + 1
-                if fruitless > _FRUITLESS_STARTS:
+                if fruitless > FRUITLESS_STARTS:
                     raise
                 # Until it has taken the folder over, what is in there is still another batch's.
                 batch = replace(batch, resume=True, overwrite=False) if stamp() != before else batch

@@ -1,6 +1,5 @@
 """Keys, signing requests, and a CA that lives only as long as the command that signs."""
 
-import hashlib
 import os
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -10,12 +9,13 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.asymmetric.types import CertificatePublicKeyTypes
-from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
+from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from common.errors import InputError
 from common.files.storage import atomic_path
 from common.transport.tls import credentials
+from common.transport.tls.signatures import hash_of
 
 REQUEST_FILE = "request.pem"
 #: Certificates start this much in the past, since the parties' clocks differ.
@@ -31,8 +31,7 @@ def new_key() -> ec.EllipticCurvePrivateKey:
 
 def fingerprint(key: CertificatePublicKeyTypes) -> str:
     """Half the SHA-256 of a public key, in groups that two people can read to each other."""
-    encoded = key.public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)
-    return hashlib.sha256(encoded).digest()[:16].hex(" ", 2)
+    return bytes.fromhex(hash_of(key))[:16].hex(" ", 2)
 
 
 def signing_request(name: str, key: ec.EllipticCurvePrivateKey) -> bytes:

@@ -1,5 +1,6 @@
-"""The folders of keys that `certify` writes, one per party."""
+"""The folders of keys that `certify` and `invite` write, one per party."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -7,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import InputError
-from common.files.boundary_file import read_boundary
-from common.files.names import check_region_names, name_key
+from common.files.boundary_file import read_boundary, write_boundary
+from common.files.names import check_region_names, file_name, name_key
 from common.files.storage import refuse_existing, region_path
+from common.protocol.boundary import Boundary
+from common.transport.tls.address import Address
 from common.transport.tls.credentials import (
     AUTHORITY_FILE,
     CERTIFICATE_FILE,
@@ -20,6 +23,10 @@ from common.transport.tls.credentials import (
     read_identity,
     region_of,
 )
+from common.transport.tls.signatures import hash_of, trial_fingerprint
+from common.wording import counted, listed
+from launch.grids.folder import BOUNDARY_FILE
+from launch.grids.ties import with_regions
 from launch.trial.certificates import (
     REQUEST_FILE,
     Authority,
@@ -29,21 +36,32 @@ from launch.trial.certificates import (
     signing_request,
     write_pem,
 )
+from launch.trial.invitation import invitation_text
 
 
 @dataclass
 class Plan:
     """Files to write, and what to tell the user then."""
 
-    files: dict[Path, bytes] = field(default_factory=dict)
+    files: dict[Path, bytes | Boundary] = field(default_factory=dict)
     advice: list[str] = field(default_factory=list)
+
+    def add_keys(self, folder: Path, authority: Authority, certificate: Any, key: Any) -> None:
+        """A party's folder, with its key unless that is None."""
+        self.files[folder / CERTIFICATE_FILE] = certificates_pem([certificate])
+        self.files[folder / AUTHORITY_FILE] = certificates_pem([authority.certificate])
+        if key is not None:
+            self.files[folder / KEY_FILE] = key_pem(key)
 
     def carry_out(self, *, overwrite: bool) -> None:
         """Write nothing unless all may be written."""
         for path in self.files:
             refuse_existing(path, overwrite)
         for path, content in self.files.items():
-            write_pem(path, content)
+            if isinstance(content, Boundary):
+                write_boundary(content, path)
+            else:
+                write_pem(path, content)
 
 
 def request(name: str, folder: Path) -> Plan:
@@ -55,25 +73,60 @@ def request(name: str, folder: Path) -> Plan:
         [
             f"Keep {folder / KEY_FILE} to yourself, and send {folder / REQUEST_FILE} to the "
             "coordinator.",
-            f"Put the {CERTIFICATE_FILE} and {AUTHORITY_FILE} that come back into {folder}.",
+            f"You get an invitation back, or a {CERTIFICATE_FILE} and a {AUTHORITY_FILE} to put "
+            f"into {folder}.",
             f"The key of region {name} is {fingerprint(key.public_key())}.",
         ],
     )
 
 
-def issue(boundary: Path, requests: Sequence[Path] | None, days: int, out: Path) -> Plan:
+def invite(
+    ties: Boundary,
+    requests: Sequence[Path],
+    address: Address | None,
+    lifetime: timedelta,
+    out: Path,
+) -> Plan:
+    """The coordinator's folder. Each request makes a region, whether or not a tie names it."""
+    if os.path.lexists(out / REQUEST_FILE):
+        raise InputError(f"{out} holds an operator's key. Choose another --out.")
+    asked = {name_key(name): name for name, _ in map(read_request, requests)}
+    if lacking := [name for name in ties.names if name_key(name) not in asked]:
+        raise InputError(
+            f"The tie table names {listed(lacking)}, and the requests are for "
+            f"{listed(list(asked.values()), 100)}. Each region needs one, spelled as in the table."
+        )
+    boundary = with_regions(ties, list(asked.values()), "The requests")
+    keys = _requested_keys(requests, boundary.names, out)
+    hashes = {name: hash_of(keys[name]) for name in boundary.names}
+    authority, plan = Authority(lifetime), Plan({out / BOUNDARY_FILE: boundary})
+    key = new_key()
+    plan.add_keys(out, authority, authority.for_coordinator(key.public_key()), key)
+    for name in boundary.names:
+        path, certificate = (
+            out / "invitations" / f"{file_name(name)}.toml",
+            authority.for_region(name, keys[name]),
+        )
+        text = invitation_text(name, boundary, certificate, authority.certificate, hashes, address)
+        plan.files[path] = text.encode()
+        joined = counted(int(boundary.touching(name).sum()), "tie")
+        plan.advice.append(
+            f"Send {path} to region {name}, which "
+            + (f"has {joined}." if name in ties.names else "meets the others at X-nodes.")
+        )
+    plan.advice += [
+        f"The trial's fingerprint is {trial_fingerprint([authority.certificate], hashes)}. The "
+        "operators compare it among themselves.",
+        f"Keep the rest of {out} to yourself. It is valid until {authority.expires:%Y-%m-%d}.",
+    ]
+    return plan
+
+
+def issue(boundary: Path, requests: Sequence[Path] | None, lifetime: timedelta, out: Path) -> Plan:
     """A new CA's certificates: for the requests or, with None, for new keys of all regions."""
     names = read_boundary(boundary).names
-    authority, plan = Authority(timedelta(days=days)), Plan()
-
-    def add(folder: Path, certificate: Any, key: Any = None) -> None:
-        plan.files[folder / CERTIFICATE_FILE] = certificates_pem([certificate])
-        plan.files[folder / AUTHORITY_FILE] = certificates_pem([authority.certificate])
-        if key is not None:
-            plan.files[folder / KEY_FILE] = key_pem(key)
-
-    key = new_key()
-    add(out / "coordinator", authority.for_coordinator(key.public_key()), key)
+    authority, plan, key = Authority(lifetime), Plan(), new_key()
+    plan.add_keys(out / "coordinator", authority, authority.for_coordinator(key.public_key()), key)
     plan.advice += [
         f"The trial's CA is {fingerprint(authority.certificate.public_key())}, and is valid until "
         f"{authority.expires:%Y-%m-%d}. Its key was not stored.",
@@ -85,7 +138,8 @@ def issue(boundary: Path, requests: Sequence[Path] | None, days: int, out: Path)
     for name in names:
         if name in public_keys:
             folder = region_path(out, name).with_suffix("")
-            add(folder, authority.for_region(name, public_keys[name]), own_keys.get(name))
+            certificate = authority.for_region(name, public_keys[name])
+            plan.add_keys(folder, authority, certificate, own_keys.get(name))
             plan.advice.append(
                 f"{folder} is for region {name}, whose key is {fingerprint(public_keys[name])}."
             )
@@ -94,6 +148,11 @@ def issue(boundary: Path, requests: Sequence[Path] | None, days: int, out: Path)
                 f"Region {name} sent no request. It needs {out / 'coordinator' / AUTHORITY_FILE} "
                 "and a CA of its own, which the coordinator takes with --region-ca."
             )
+    if len(public_keys) == len(names):
+        hashes = {name: hash_of(each) for name, each in public_keys.items()}
+        plan.advice.append(
+            f"The trial's fingerprint is {trial_fingerprint([authority.certificate], hashes)}."
+        )
     return plan
 
 

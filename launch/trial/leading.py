@@ -1,6 +1,7 @@
 """The coordinator's side of a trial."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from common.errors import InputError
@@ -12,6 +13,7 @@ from common.transport.tls.credentials import (
     read_authority,
     read_identity,
 )
+from common.transport.tls.frames import NewSessionError
 from common.transport.tls.server import TlsAgentLinks
 from coordinator.team import Team
 from launch.batch.job import Batch
@@ -21,7 +23,7 @@ from launch.output import folder as output
 from launch.output.console import Observer
 from launch.ranks.role import Lead, Role
 from launch.solving.power_flow import PowerFlow
-from launch.trial.batches import lead_shared_batch
+from launch.trial.batches import FRUITLESS_STARTS, lead_shared_batch
 from launch.trial.notices import notify, speaking_for_itself
 from launch.trial.terms import Terms
 
@@ -30,16 +32,17 @@ def lead_trial(
     file: Path, address: Address, terms: Terms, region_cas: Sequence[str], observer: Observer
 ) -> None:
     """Listen, and solve with the agents that dial in. `region_cas` has entries NAME=FILE."""
-    job, grid = terms.job, terms.job.scheduled(open_boundary_file(file))
-    job.options  # noqa: B018 (raises for options that cannot work)
-    names, is_batch = grid.boundary.names, isinstance(job, Batch)
+    job, grid = terms.job, terms.job.for_coordinator(open_boundary_file(file))
+    names = grid.boundary.names
     identity, admission = read_identity(terms.keys), _admission(names, terms.keys, region_cas)
     if isinstance(job, Batch):
         job.claim_folder([])
     elif job.out is not None:
         output.check_target(job.out, [], overwrite=job.overwrite)
+    # An agent that is started again has new keys, so a masked solve must begin again too.
+    replays = not isinstance(job, Batch) and job.options.exchange != "masked"
     links = TlsAgentLinks(
-        names, admission, timeout=job.timeout, wait=terms.wait, notify=notify, replays=not is_batch
+        names, admission, timeout=job.timeout, wait=terms.wait, notify=notify, replays=replays
     )
 
     def new_lead() -> Lead:
@@ -51,7 +54,11 @@ def lead_trial(
         if isinstance(job, Batch):
             show(job, lead_shared_batch(job, new_lead))
         else:
-            PowerFlow(Role(job, new_lead()), observer).solve()
+            for left in reversed(range(FRUITLESS_STARTS + 1)):
+                with suppress(*[NewSessionError] * (left > 0)):
+                    PowerFlow(Role(job, new_lead()), observer).solve()
+                    return
+                notify("The solve begins again, with new keys.")
 
 
 def _admission(names: Sequence[str], keys: Path, region_cas: Sequence[str]) -> Admission:

@@ -214,7 +214,8 @@ class TlsCoordinatorLink:
         if isinstance(error, UntrustedError):
             raise InputError(
                 f"Whoever listens at {self._line.address} has not proved to be the coordinator "
-                f"({error}). Check --connect, and that {AUTHORITY_FILE} is this trial's."
+                f"({error}). Check the address, and that the invitation or {AUTHORITY_FILE} is "
+                "this trial's."
             ) from None
         if hang_ups >= _HANG_UPS:
             raise InputError(

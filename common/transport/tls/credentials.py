@@ -64,17 +64,25 @@ class Admission:
         self._regions = {name_key(name): (name, own) for name, own in authorities.items()}
         self.authorities = list(dict.fromkeys(ca for own in authorities.values() for ca in own))
 
-    def admitted(self, pem: bytes) -> str | None:
-        """The region that a certificate, which has passed TLS, admits its holder as."""
+    def admitted(self, pem: bytes) -> str:
+        """The region that a certificate admits, once it has passed TLS; or InputError."""
         try:
             certificate = x509.load_pem_x509_certificate(pem)
-            name, own = self._regions[name_key(region_of(certificate) or "")]
-        except (ValueError, KeyError, x509.InvalidVersion):
-            return None
-        return name if any(_has_issued(ca, certificate) for ca in own) else None
+            holder = region_of(certificate)
+        except (ValueError, x509.InvalidVersion):
+            holder = None
+        if holder is None:
+            raise InputError("its certificate names no single region")
+        if name_key(holder) not in self._regions:
+            raise InputError(f"its certificate is for {holder[:80]!a}, no region of this trial")
+        name, own = self._regions[name_key(holder)]
+        if not any(has_issued(ca, certificate) for ca in own):
+            raise InputError(f"its certificate for region {name[:80]} is not from that region's CA")
+        return name
 
 
-def _has_issued(authority: x509.Certificate, certificate: x509.Certificate) -> bool:
+def has_issued(authority: x509.Certificate, certificate: x509.Certificate) -> bool:
+    """Whether it has signed that very certificate."""
     try:
         certificate.verify_directly_issued_by(authority)
     except (ValueError, TypeError, InvalidSignature, UnsupportedAlgorithm):
@@ -82,32 +90,43 @@ def _has_issued(authority: x509.Certificate, certificate: x509.Certificate) -> b
     return True
 
 
-def read_identity(folder: Path) -> Identity:
-    """The key and the certificate in a party's folder, which must fit and be valid now."""
+def read_identity(folder: Path, chain: Certificates = (), source: str = "") -> Identity:
+    """The key and the certificate in a party's folder, which must fit and be valid now.
+
+    A `chain` from another `source` takes the place of the folder's.
+    """
     if not os.path.isdir(folder):  # noqa: PTH112 never raises
+        files = KEY_FILE if chain else f"{KEY_FILE}, {CERTIFICATE_FILE} and {AUTHORITY_FILE}"
         raise InputError(
-            f"--keys {folder} is not a folder. Name the one with {KEY_FILE}, {CERTIFICATE_FILE} "
-            f"and {AUTHORITY_FILE}; tieflow certify makes them."
+            f"--keys {folder} is not a folder. Name the one with {files}; see tieflow certify."
         )
-    key, chain = _read_key(folder / KEY_FILE), _read_certificates(folder / CERTIFICATE_FILE)
+    key = _read_key(folder / KEY_FILE)
+    if not chain:
+        source = str(folder / CERTIFICATE_FILE)
+        chain = certificates_in(read_text(folder / CERTIFICATE_FILE), source)
     if not is_usable(key.public_key()):
         raise InputError(
             f"{folder / KEY_FILE} holds a kind of key that gRPC cannot use. Make one on P-256 or "
             "P-384, or an RSA key, and get a certificate for it."
         )
-    _check_signers(chain[1:], folder / CERTIFICATE_FILE)
+    _check_signers(chain[1:], source)
     if _public_key(chain[0]) != key.public_key():
         raise InputError(
-            f"{folder / CERTIFICATE_FILE} was made for another key than {folder / KEY_FILE}. "
-            "Use the certificate that was signed for this key's request."
+            f"{source} was made for another key than {folder / KEY_FILE}. Use the one that was "
+            "made for this key's request."
         )
-    _check_dates(chain[0], folder / CERTIFICATE_FILE)
+    _check_dates(chain[0], source)
     return Identity(key, chain)
 
 
 def read_authority(path: Path) -> Certificates:
     """One CA: its root certificate, and any intermediate ones."""
-    certificates = _read_certificates(path)
+    return authority_in(read_text(path), str(path))
+
+
+def authority_in(text: str, path: str) -> Certificates:
+    """The same, from a file's text."""
+    certificates = certificates_in(text, path)
     roots = [each for each in certificates if each.subject == each.issuer]
     if len({root.subject for root in roots}) > 1:
         raise InputError(
@@ -123,7 +142,11 @@ def read_authority(path: Path) -> Certificates:
 
 def read_pem(path: Path) -> bytes:
     """A PEM file, also after a mail program or an editor has saved it."""
-    return "\n".join(filter(None, map(str.strip, read_text(path).splitlines()))).encode()
+    return _tidied(read_text(path))
+
+
+def _tidied(text: str) -> bytes:
+    return "\n".join(filter(None, map(str.strip, text.splitlines()))).encode()
 
 
 def certificates_pem(certificates: Certificates) -> bytes:
@@ -150,9 +173,10 @@ def _read_key(path: Path) -> PrivateKeyTypes:
         raise InputError(f"{path} is not a private key in PEM form. Check the file.") from None
 
 
-def _read_certificates(path: Path) -> Certificates:
+def certificates_in(text: str, path: str) -> Certificates:
+    """Those in a text in PEM form."""
     try:
-        return x509.load_pem_x509_certificates(read_pem(path))
+        return x509.load_pem_x509_certificates(_tidied(text))
     except (ValueError, x509.InvalidVersion):
         raise InputError(f"{path} is not a certificate in PEM form. Copy it again.") from None
 
@@ -164,7 +188,7 @@ def is_usable(key: object, *, signer: bool = False) -> bool:
     return isinstance(key, rsa.RSAPublicKey) or (signer and isinstance(key, Ed25519PublicKey))
 
 
-def _check_signers(certificates: Certificates, path: Path) -> None:
+def _check_signers(certificates: Certificates, path: str) -> None:
     for certificate in certificates:
         if not is_usable(_public_key(certificate), signer=True):
             raise InputError(
@@ -180,7 +204,7 @@ def _public_key(certificate: x509.Certificate) -> object:
         return None
 
 
-def _check_dates(certificate: x509.Certificate, path: Path) -> None:
+def _check_dates(certificate: x509.Certificate, path: str) -> None:
     first, last = certificate.not_valid_before_utc, certificate.not_valid_after_utc
     if datetime.now(UTC) > last:
         raise InputError(f"{path} expired on {last:%Y-%m-%d at %H:%M} UTC. Get a new certificate.")

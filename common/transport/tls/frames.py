@@ -35,7 +35,7 @@ OTHER_SESSION = Stop(
 
 
 class NewSessionError(PeerLostError):
-    """A party has been started again. A batch can go on, if all open it anew."""
+    """A party has been started again. A batch or a masked solve goes on, if all open it anew."""
 
 
 @message(50)

@@ -16,6 +16,7 @@ from common.protocol.codec import Message, encode
 from common.protocol.messages import Stop
 from common.transport.tls import frames
 from common.transport.tls.address import Address
+from common.transport.tls.arrivals import Arrivals
 from common.transport.tls.credentials import Admission, Identity, certificates_pem, key_pem
 from common.transport.tls.frames import HEARTBEAT_SECONDS, Knock, Leave, Poll, Wait, Welcome
 from common.transport.tls.transcript import Transcript
@@ -24,7 +25,6 @@ _WAIT = encode([Wait()])[0]
 #: A call that a broken link has orphaned keeps its thread for one heartbeat.
 _THREADS_PER_REGION = 4
 
-_NOT_ADMITTED = "its certificate is not that of a region in this trial, from that region's CA"
 _OTHER_REPLY = Stop(
     InputError.exit_code,
     "This agent cannot rejoin: its replies differ from those that its region gave earlier in the "
@@ -39,7 +39,7 @@ class TlsAgentLinks:
 
     A region is lost if it has not joined after `wait` seconds, or is then silent for `timeout`.
     `notify` takes a line for the user about who has come or been turned away. An agent that is
-    started again is given all requests again, if the run is short enough for `replays`. Otherwise
+    started again is given all requests again, with `replays`. Without, as a batch or masks need,
     the round ends with `NewSessionError`, and the links await all agents as if they were new.
     """
 
@@ -59,7 +59,7 @@ class TlsAgentLinks:
         self._restart: frames.NewSessionError | None = None
         self._changed = threading.Condition()
         self._violation: ProtocolError | None = None
-        self._refusals: set[str] = set()
+        self._arrivals = Arrivals(notify)
         self._pool = ThreadPoolExecutor(_THREADS_PER_REGION * (len(names) + 1))
         self._server = grpc.server(
             self._pool,
@@ -86,10 +86,13 @@ class TlsAgentLinks:
 
     def listen(self, address: Address, identity: Identity) -> Address:
         """Start to take calls, and return the address with the port that it got."""
-        credentials = grpc.ssl_server_credentials(
+        certificates = grpc.ssl_server_certificate_configuration(
             [(key_pem(identity.key), certificates_pem(identity.chain))],
-            root_certificates=certificates_pem(self._admission.authorities),
-            require_client_auth=True,
+            certificates_pem(self._admission.authorities),
+        )
+        # gRPC asks for new certificates before each handshake, which is its only sign of one.
+        credentials = grpc.dynamic_ssl_server_credentials(
+            certificates, self._arrivals.connected, require_client_authentication=True
         )
         try:
             # As a number, since gRPC takes some host names for other kinds of socket.
@@ -129,6 +132,8 @@ class TlsAgentLinks:
                 left = min(each.deadline for each in transcripts) - monotonic()
                 if left <= 0:
                     raise self._loss()
+                if not all(each.joined for each in transcripts):
+                    self._arrivals.look_for_failures()
                 self._changed.wait(min(left, HEARTBEAT_SECONDS))
             if error := self._violation or self._restart:
                 raise error
@@ -164,10 +169,12 @@ class TlsAgentLinks:
 
     def _handle(self, stream: Iterator[bytes], context: Any) -> bytes:
         """Answer one call, on a thread of the pool."""
-        name = self._admission.admitted(context.auth_context().get("x509_pem_cert", [b""])[0])
-        if name is None:
-            self._turn_away(context, _NOT_ADMITTED)
-        assert name is not None
+        with self._changed:
+            self._arrivals.called(context.peer())
+        try:
+            name = self._admission.admitted(context.auth_context().get("x509_pem_cert", [b""])[0])
+        except InputError as refusal:
+            self._turn_away(context, str(refusal))
         # A call that is cut off, or refused for its size, may end without a frame. It said nothing.
         if (frame := next(stream, None)) is None:
             return _WAIT
@@ -194,9 +201,7 @@ class TlsAgentLinks:
 
     def _turn_away(self, context: Any, cause: str) -> None:
         with self._changed:
-            if cause not in self._refusals:  # once each, so that no caller can fill the screen
-                self._refusals.add(cause)
-                self._notify(f"Turned away a caller: {cause}.")
+            self._arrivals.turned_away(context.peer(), cause)
         context.abort(grpc.StatusCode.PERMISSION_DENIED, cause)
 
     def _welcome(self, name: str) -> bytes:
@@ -223,7 +228,8 @@ class TlsAgentLinks:
                 self._notify(f"Turned away an agent for region {name}: its replies have changed.")
                 return encode([_OTHER_REPLY])[0]
             if transcript.joined and not had_joined:
-                self._notify(f"Region {name} has joined.")
+                awaited = [other for other, each in self._transcripts.items() if not each.joined]
+                self._arrivals.joined(name, awaited)
             self._changed.notify_all()
             frame = self._changed.wait_for(lambda: transcript.frame_for(turn), HEARTBEAT_SECONDS)
             return frame or _WAIT

@@ -226,7 +226,10 @@ class Profile:
             np.zeros((len(parts), len(lookup.mentions), 2)),
         )
         for scope, mention in self._mentions.items():
-            base_mw[:, mention] = parts[:, scope]
+            # A factor needs no total, so none is told.
+            base_mw[:, mention] = parts[:, scope] * [
+                (scope, side) in self._in_mw for side in (0, 1)
+            ]
         self._file.warnings += self._warnings(is_set)
         return [
             Steps(

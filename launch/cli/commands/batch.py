@@ -9,6 +9,7 @@ from launch.batch.job import Batch
 from launch.batch.running import run_batch
 from launch.cli import batch_arguments
 from launch.cli.arguments import add_grid, add_options, add_timeout, given_options
+from launch.cli.privacy_arguments import add_privacy, given_privacy_on_ranks
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -32,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print the summary alone, as JSON")
     add_timeout(parser)
+    add_privacy(parser, on_ranks=True)
     add_options(parser, batch_arguments.BATCH_DEFAULTS)
 
 
@@ -52,6 +54,7 @@ def run_on_ranks(parse: Callable[[], argparse.Namespace], comm: "Intracomm | Non
             schedule=given.schedule,
             reference=given.reference,
             boundary=given.boundary,
+            privacy=given_privacy_on_ranks(given),
             **batch_arguments.given_scenarios(given),
         )
 

@@ -1,15 +1,15 @@
 """Make the keys and certificates of a trial.
 
-So that no private key travels, each operator runs `request` and the coordinator runs `sign`.
-Each checks what it got with `show`. To try things out, `all` does both in one place.
+So that no private key travels, each operator runs `request`, and the coordinator `tieflow invite`.
+Where an operator has a CA of its own, or under MPI, the coordinator runs `sign` instead, and each
+checks what it got with `show`. To try things out, `all` makes every key in one place.
 """
 
 import argparse
 from pathlib import Path
 
-from common.errors import InputError, printable
-
-_MAX_DAYS = 3650
+from common.errors import printable
+from launch.cli.trial_arguments import add_days, given_lifetime
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,9 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     request.add_argument("name", metavar="NAME", help="the region's name in the tie table")
     for each in (sign, everything):
         each.add_argument("boundary", type=Path, metavar="BOUNDARY_FILE")
-        each.add_argument(
-            "--days", type=int, default=30, help="how long they are valid (default: %(default)s)"
-        )
+        add_days(each)
     sign.add_argument(
         "requests",
         type=Path,
@@ -52,10 +50,10 @@ def run(arguments: argparse.Namespace) -> None:
         return
     if arguments.step == "request":
         plan = key_folders.request(arguments.name.strip(), arguments.out)
-    elif not 1 <= arguments.days <= _MAX_DAYS:
-        raise InputError(f"--days must be from 1 to {_MAX_DAYS}, not {arguments.days}.")
     else:
         requests = arguments.requests if arguments.step == "sign" else None
-        plan = key_folders.issue(arguments.boundary, requests, arguments.days, arguments.out)
+        plan = key_folders.issue(
+            arguments.boundary, requests, given_lifetime(arguments), arguments.out
+        )
     plan.carry_out(overwrite=arguments.overwrite)
     print(printable("\n".join(plan.advice)))

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from common.errors import InputError, printable
 from common.files.storage import refuse_existing
-from launch.grids.folder import SUMMARY_FILE
 from launch.output.case_file import is_case_file, save_case
 from launch.output.finished import read_results
 from launch.output.solved_case import solved_grid
@@ -18,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "results",
         type=Path,
         metavar="RESULTS",
-        help="a folder that solve --out wrote or, for CSV tables, one region's file in it",
+        help="a folder that solve --out wrote or, for CSV tables, an agent's, or one region's file",
     )
     parser.add_argument(
         "--out",
@@ -38,13 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _export_case(source: Path, out: Path, overwrite: bool) -> None:
     refuse_existing(out, overwrite)
-    results = read_results(source)
-    if source.is_file() and source.name != SUMMARY_FILE:
-        raise InputError(
-            f"{source} holds one region, and a case needs all. Name the folder of results, or "
-            "export this region as CSV tables with --out DIR."
-        )
-    model, flows = solved_grid(results)
+    model, flows = solved_grid(read_results(source, whole=True))
     print(save_case(model, out, flows))
 
 

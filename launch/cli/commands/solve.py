@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from launch.cli.arguments import add_grid, add_options, add_timeout, given_options
+from launch.cli.privacy_arguments import add_privacy, given_privacy_on_ranks
 from launch.job import Job
 from launch.output.console import JsonConsole, TextConsole
 from launch.ranks.meeting import meet
@@ -33,6 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--audit", type=Path, metavar="DIR", help="have each agent log its messages in this folder"
     )
     add_timeout(parser)
+    add_privacy(parser, on_ranks=True)
     add_options(parser)
 
 
@@ -54,6 +56,7 @@ def run_on_ranks(parse: Callable[[], argparse.Namespace], comm: "Intracomm | Non
             schedule=given.schedule,
             reference=given.reference,
             boundary=given.boundary,
+            privacy=given_privacy_on_ranks(given),
         )
 
     with meet(job, comm, host_agents) as role:

@@ -1,0 +1,1 @@
+"""An agent's side of the masked exchange. `gate` decides what leaves; start reading there."""
