@@ -26,7 +26,6 @@ class Run:
     seconds_solve: float
     ties: int  #: with those at X-nodes
     first_start: str
-    has_schedule: bool  #: some region has an export to hold
 
 
 def failure(outcome: Outcome, worst_region: str | None) -> str:

@@ -239,7 +239,6 @@ class Session:
             *costs,
             len(self.boundary),
             self._start,
-            any(layout.scheduled for layout in self.layouts),
         )
 
     def joined_references(self) -> list[list[int]]:

@@ -24,7 +24,7 @@ def run(line, cwd, stdout=subprocess.PIPE):
         ("slove case30", "Did you mean solve?"),
         ("case30", "tieflow solve case30"),
         ("solve case30 --qlimits", "Did you mean --q-limits?"),
-        ("solve case30 --max=3", "Did you mean --max-iterations?"),
+        ("solve case30 --max=3", "Did you mean --max-iterations or --max-rounds?"),
         ("--json solve case30", "Put the command first"),
         ("solve grid.RAW", "line 1: the file ends here"),
         ("solve grid.xlsx", "which tieflow does not read"),

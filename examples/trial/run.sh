@@ -9,43 +9,43 @@ address=127.0.0.1:${2:-7400}
 example=$(dirname "$0")
 operators="north south east"
 
-# Each operator has its own case. All have the table of ties that they agreed on.
+# Each operator has its own case, and the coordinator the table of ties that all have agreed on.
 mkdir "$work" "$work/hub"
 cp "$example/ties.csv" "$work/hub"
 for name in $operators; do
     cp -R "$example/$name" "$work"
-    cp "$example/ties.csv" "$work/$name"
 done
 cd "$work"
 
-# 1. Each party prepares its file. North keeps its reference bus. It has sold 45 MW to south and
-# 15 MW to east, and each operator puts down its own net export.
-(cd hub && tieflow prepare boundary ties.csv --out boundary.h5)
-(cd north && tieflow prepare region north.m --name north --ties ties.csv --slack \
-    --export-mw 60 --out north.h5)
-(cd south && tieflow prepare region south.m --name south --ties ties.csv --export-mw -45 --out south.h5)
-(cd east && tieflow prepare region east.m --name east --ties ties.csv --export-mw -15 --out east.h5)
-
-# 2. Each operator makes a key that it keeps, and the coordinator certifies it.
+# 1. Each operator makes a key that it keeps, and sends the coordinator a request.
 for name in $operators; do
     (cd "$name" && tieflow certify request "$name" --out keys)
     cp "$name/keys/request.pem" "hub/$name.pem"
 done
-(cd hub && tieflow certify sign boundary.h5 north.pem south.pem east.pem --out keys)
+
+# 2. The coordinator sends each an invitation.
+(cd hub && tieflow invite north.pem south.pem east.pem --ties ties.csv --address "$address" \
+    --out trial)
 for name in $operators; do
-    cp "hub/keys/regions/$name/certificate.pem" "hub/keys/regions/$name/ca.pem" "$name/keys"
+    cp "hub/trial/invitations/$name.toml" "$name"
 done
 
-# 3. All start, in any order. Each region holds its export with its own units.
+# 3. All start, in any order. North keeps its reference bus, and has sold 45 MW to south and 15 MW
+# to east. Each region holds its export with its own units.
+terms="--exchange masked --balance interchange --out results"
 agents=
 trap 'kill $agents 2>/dev/null' EXIT
-for name in $operators; do
-    (cd "$name" && exec tieflow agent "$name.h5" --connect "$address" --keys keys \
-        --balance interchange --out results --audit audit.jsonl) &
+take_part() {
+    name=$1
+    shift
+    (cd "$name" && exec tieflow agent "$name.m" --invitation "$name.toml" --keys keys "$@" $terms \
+        --audit audit.jsonl) &
     agents="$agents $!"
-done
-(cd hub && tieflow coordinator boundary.h5 --listen "$address" --keys keys/coordinator \
-    --balance interchange --out results)
+}
+take_part north --slack --export-mw 60
+take_part south --export-mw -45
+take_part east --export-mw -15
+(cd hub && tieflow coordinator trial --listen "$address" $terms)
 for agent in $agents; do
     wait "$agent"
 done
@@ -53,6 +53,6 @@ trap - EXIT
 
 # 4. Each operator checks what left, and reads its own results.
 for name in $operators; do
-    (cd "$name" && tieflow audit audit.jsonl --ties ties.csv > audit.txt && tail -n 2 audit.txt)
-    (cd "$name" && tieflow export "results/regions/$name.h5" --out tables)
+    (cd "$name" && tieflow audit audit.jsonl > audit.txt && tail -n 2 audit.txt)
+    (cd "$name" && tieflow export results --out tables)
 done

@@ -134,8 +134,8 @@ def _suggestion(word: str, known: Iterable[str]) -> str:
 
     word, known = word.lower(), list(known)
     close = [each for each in known if len(word) > 3 and each.startswith(word)]
-    close = close or get_close_matches(word, known, n=1, cutoff=0.75)
-    return f" Did you mean {close[0]}?" if close else ""
+    close = sorted(close)[:3] or get_close_matches(word, known, n=1, cutoff=0.75)
+    return f" Did you mean {' or '.join(close)}?" if close else ""
 
 
 class _Version(argparse.Action):

@@ -94,7 +94,8 @@ def summarize(
     }
     summary["per_rank"] = _per_rank(summary)
     summary["warnings"] = [*grid.warnings, *all_warnings(run, names, options)]
-    if options.balance == "interchange" and not run.has_schedule:
+    digests = run.totals.of_all
+    if options.balance == "interchange" and digests and not any(each.scheduled for each in digests):
         summary["warnings"].append("No region has an export to hold, so all share the imbalance.")
     return summary
 

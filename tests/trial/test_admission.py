@@ -91,7 +91,7 @@ def test_strangers_are_turned_away_and_the_trial_goes_on(files, hub, notices, tm
         (holder(theirs, "north"), "hangs up on this agent's certificate"),
         (holder(ours), "hangs up on this agent's certificate"),
         (holder(ours, "south"), "has the certificate of region south, but another's file"),
-        (holder(ours, "west"), "not that of a region in this trial"),
+        (holder(ours, "west"), "is for 'west', no region of this trial"),
     ):
         with pytest.raises(InputError, match=message):
             knock(address, identity, ours, "north")
@@ -103,7 +103,7 @@ def test_strangers_are_turned_away_and_the_trial_goes_on(files, hub, notices, tm
 
     for result in (east.agent.result, *(agent.result(PATIENCE) for agent in agents)):
         assert_right(result)
-    assert sum("Turned away" in line for line in notices) == 2
+    assert sum("Turned away a caller from 127.0.0.1: it" in line for line in notices) == 2
 
 
 def test_an_agent_that_skips_the_knock_still_sits_as_its_certificate_says(files, hub):

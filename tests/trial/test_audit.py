@@ -5,7 +5,7 @@ import pytest
 
 from agents.storage.region_file import read_region
 from common.errors import InputError
-from common.protocol import batch_messages, messages, sweep, x_nodes
+from common.protocol import batch_messages, masked, messages, sweep, x_nodes
 from common.protocol.codec import encode
 from common.transport.tls import frames
 from common.transport.tls.address import Address
@@ -96,7 +96,7 @@ def test_every_permitted_field_exists():
     for name, fields in PERMITTED.items():
         (module,) = (
             each
-            for each in (messages, x_nodes, frames, batch_messages, sweep)
+            for each in (messages, x_nodes, frames, batch_messages, sweep, masked)
             if hasattr(each, name)
         )
         assert tuple(fields) == getattr(module, name)._fields[: 1 if name == "Bundle" else None]

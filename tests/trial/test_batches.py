@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from common.protocol.batch_messages import STATUSES, ScenarioTotals
+from coordinator.totals import Totals
 from launch.audit.inspection import audit
 from launch.audit.log import read_log
 from launch.batch.table import rows_of
@@ -77,7 +78,9 @@ def test_each_learns_its_own_violations_and_no_others_names(parties, tmp_path):
 def test_an_operator_that_is_all_dark_has_no_figures():
     totals = ScenarioTotals._make(np.zeros(1) for _ in ScenarioTotals._fields)
     status = np.array([STATUSES.index("islanded")])
-    (row,) = rows_of(([], ["storm"]), status, np.array([True]), np.array([4]), [totals], ["south"])
+    (row,) = rows_of(
+        ([], ["storm"]), status, np.array([True]), np.array([4]), Totals([totals], {}), ["south"]
+    )
     assert row.line(["scenario", "status", "vm_min", "vm_max"]).strip() == "storm,islanded,,"
 
 

@@ -1,3 +1,4 @@
+import re
 import shlex
 import shutil
 import socket
@@ -39,8 +40,10 @@ def test_three_operators_hold_their_exchanges(tmp_path, start):
         )
         assert (work / name / "tables/buses.csv").exists()
         assert not audit(read_log(work / name / "audit.jsonl")).faults
-        assert [path.name for path in (work / name).rglob("*.h5")] == [f"{name}.h5"] * 2
+        assert [path.name for path in (work / name).rglob("*.h5")] == [f"{name}.h5"]
     assert len({result.run for result in results}) == 1
     hub = work / "hub"
     assert [path.name for path in hub.rglob("*.h5")] == ["boundary.h5"]
-    assert list(hub.rglob("key.pem")) == [hub / "keys/coordinator/key.pem"]
+    assert list(hub.rglob("key.pem")) == [hub / "trial/key.pem"]
+    assert len(set(re.findall(r"fingerprint (?:is )?([a-z2-7-]{39})", script.output))) == 1
+    assert script.output.count("The keys of north, south and east have the fingerprint") == 3

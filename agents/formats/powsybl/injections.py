@@ -131,9 +131,16 @@ class InjectionMaker:
             acting = _flags(frame["voltage_regulator_on"]) & _flags(frame["connected"])
             percent[np.isin(regulated, regulated[acting & ~(percent > 0)])] = np.nan
         key = np.where(percent > 0, percent, np.where(telling, widest, np.nan))
+        q_mvar = _floats(frame, "target_q", 0)
+        if "regulation_mode" in frame:  # from pypowsybl 1.17, `target_q` may be another's flow
+            is_remote = _flags(frame["regulating"] & (frame["regulation_mode"] == "REACTIVE_POWER"))
+            is_remote = is_remote & _flags(frame["regulated_element_id"] != frame.index)
+            text = "units that regulate a reactive flow elsewhere hold their own output"
+            self.remark(text, frame, is_remote & frame["connected"])
+            q_mvar = np.where(is_remote, _floats(frame, "local_target_q", 0), q_mvar)
         return {
             "p_mw": p_mw,
-            "q_mvar": _floats(frame, "target_q", 0),
+            "q_mvar": q_mvar,
             "q_min": q_min,
             "q_max": q_max,
             "q_key": key,
@@ -168,13 +175,11 @@ class InjectionMaker:
             base_mva=_floats(units, "rated_s", 100),
             **self._active(units),
         )
-        control = self._extension("voltageRegulation", batteries)
-        self._add_units(
-            batteries,
-            _flags(control["voltage_regulator_on"]),
-            control["target_v"],
-            **self._active(batteries),
-        )
+        regulates, target_kv, regulated = self._battery_control(batteries)
+        text = "batteries hold their set point at their own bus, and not at another"
+        is_remote = (regulated.fillna("") != "") & (regulated != batteries.index)
+        self.remark(text, batteries, regulates & is_remote & batteries["connected"])
+        self._add_units(batteries, regulates, target_kv, **self._active(batteries))
 
         on, mode = _flags(compensators["regulating"]), compensators["regulation_mode"].to_numpy()
         kv = self._nodes.kv(self._nodes.of(compensators))
@@ -182,7 +187,7 @@ class InjectionMaker:
         q_mvar = np.where(on & (mode == "REACTIVE_POWER"), -_floats(compensators, "target_q", 0), 0)
         self._add_units(
             compensators,
-            on & (mode == "VOLTAGE"),
+            on & np.isin(mode, ("VOLTAGE", "VOLTAGE_PER_REACTIVE_POWER")),
             compensators["target_v"],
             p_mw=0,
             p_min=0,
@@ -192,10 +197,23 @@ class InjectionMaker:
             q_max=q_max,
             q_limit_exponent=2,
         )
-        slope = _floats(self._extension("voltagePerReactivePowerControl", compensators), "slope", 0)
+        slopes = compensators  # before pypowsybl 1.17, they are in an extension
+        if "slope" not in slopes:
+            slopes = self._extension("voltagePerReactivePowerControl", compensators)
+        slope = _floats(slopes, "slope", 0)
         standby = _flags(self._extension("standbyAutomaton", compensators)["standby"])
         text = "static var compensators hold their set point, without their slope or standby mode"
         self.remark(text, compensators, on & ((slope != 0) | standby))
+
+    def _battery_control(self, batteries: Frame) -> tuple[Flags, Any, Any]:
+        """Whether each holds a voltage, at how many kV, and of which element."""
+        if "regulation_mode" not in batteries:  # before pypowsybl 1.17
+            control = self._extension("voltageRegulation", batteries)
+            regulates = _flags(control["voltage_regulator_on"])
+            return regulates, control["target_v"], control["regulated_element_id"]
+        regulates = _flags(batteries["regulating"] & (batteries["regulation_mode"] == "VOLTAGE"))
+        target_kv = batteries["regulation_value"].fillna(batteries["local_target_v"])
+        return regulates, target_kv, batteries["regulated_element_id"]
 
     def add_dc_links(self) -> None:
         """The set point is the power that the rectifier draws. Losses are percentages."""

@@ -382,6 +382,33 @@ def test_xiidm_gives_openloadflows_voltages(tmp_path, make, setting):
         assert np.abs(ratios / ratios[0] * abs(ratios[0]) - 1).max() < 1e-6
 
 
+def test_a_battery_and_a_compensator_with_a_slope_hold_their_set_points(tmp_path):
+    import pypowsybl
+
+    network, *_ = exported_case(pypowsybl.network)
+    if "regulation_mode" not in network.get_batteries(all_attributes=True):
+        pytest.skip("before 1.17, pypowsybl sets these by extensions")
+    kv = network.get_voltage_levels()["nominal_v"]
+    network.update_generators(id="B12-G", connected=False)
+    network.update_batteries(id="battery", local_target_v=1.03 * kv["VL12"])
+    network.update_batteries(id="battery", regulation_mode="VOLTAGE", regulating=True)
+    network.create_static_var_compensators(
+        id="svc",
+        voltage_level_id="VL16",
+        bus_id="B16",
+        b_min=-900,
+        b_max=900,
+        local_target_v=1.02 * kv["VL16"],
+        regulation_mode="VOLTAGE_PER_REACTIVE_POWER",
+        slope=0.01,
+        regulating=True,
+    )
+    network.save(tmp_path / "grid.xiidm")
+    result = tieflow.solve(tmp_path / "grid.xiidm")
+    assert [abs(by_id(result)[bus]) for bus in ("B12", "B16")] == pytest.approx([1.03, 1.02])
+    assert warned(result, "without their slope")
+
+
 def test_a_fault_in_xiidm_names_its_line(tmp_path):
     import pypowsybl
 
