@@ -22,7 +22,8 @@ test-peers: $(VENV)/with-peers
 # The tests on real ranks again, with Debian's openmpi-bin in the place of the mpich wheel.
 test-openmpi: $(VENV)/with-dev
 	TIEFLOW_MPIRUN=mpirun.openmpi MPI4PY_LIBMPI=libmpi.so.40 $(BIN)/python -m pytest -n 2 \
-		tests/mpi tests/batch/test_groups.py tests/trial/test_ranks.py
+		tests/mpi tests/batch/test_groups.py tests/trial/test_ranks.py \
+		tests/masked/test_trials.py::test_on_ranks_with_certificates
 
 # The tests under the newest Python of pyenv, or of NEWEST_PYTHON, with the newest dependencies.
 NEWEST_PYTHON ?= $(shell ls -d $${PYENV_ROOT:-~/.pyenv}/versions/3.*[0-9]/bin/python3 | sort -V | tail -1)

@@ -18,6 +18,8 @@ from coordinator.iteration.steps import Steps
 from coordinator.team import Team
 
 _FLAGS, _NUMBERS = len(IterationFlags._fields), len(IterationSums._fields)
+#: From here on, sending a matrix takes longer than an iteration or two on an old one.
+_COSTLY_ROWS = 200
 _NO_START, _NO_STEP = np.empty((0, SEALED_BYTES), np.uint8), np.empty(0)
 
 
@@ -31,6 +33,7 @@ class MaskedSteps(Steps):
     ) -> None:
         super().__init__(team, consensus, layouts, options)
         self._size = 2 * len(consensus.originals)
+        self.has_costly_factors = self._size >= _COSTLY_ROWS
         self._faint = np.zeros(self._size - 2 * consensus.boundary_buses, dtype=bool)
         self._step: Floats = _NO_STEP
 

@@ -7,11 +7,12 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
-from tests.trial.parties import ROOT, until
+from tests.trial.parties import ROOT
 
-PROGRAMS = ("ip", "unshare", "mount", "setpriv", "vde_switch", "wirefilter")
+PROGRAMS = ("ip", "unshare", "mount", "setpriv")
 HUB = "hub"
 _FIRST_USER = 61_000
+_QUEUE = 20_000
 
 
 def ip(*words):
@@ -84,27 +85,22 @@ class Hosts(ExitStack):
         self._on_wire("add", name, "up", "type", "bridge")
 
     def _delay(self, number):
-        """A bridge that reaches the hub's through wirefilter, as not every kernel has netem."""
+        """A bridge that reaches the hub's through a delay line."""
         bridge, near, far = f"link{number}", f"near{number}", f"far{number}"
         self._add_bridge(bridge)
         for tap, master in ((near, bridge), (far, "net")):
             ip("-n", self._wire, "tuntap", "add", tap, "mode", "tap")
-            self._on_wire("set", tap, "up", "master", master)
-        switch = self._folder / f"switch{number}"
-        self._keep_running("vde_switch", "--hub", "--tap", near, "--sock", switch)
-        until((switch / "ctl").exists)
-        self._keep_running("wirefilter", "-v", f"{switch}:tap://{far}", "-d", self._delay_ms)
-        return bridge
-
-    def _keep_running(self, *words):
+            self._on_wire("set", tap, "up", "txqueuelen", str(_QUEUE), "master", master)
+        line = sys.executable, Path(__file__).with_name("delay_line.py"), str(self._delay_ms)
         process = subprocess.Popen(
-            ["ip", "netns", "exec", self._wire, *map(str, words)],
-            stdin=subprocess.PIPE,  # both end when their input does
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
+            ["ip", "netns", "exec", self._wire, *line, near, far],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
         )
         self.enter_context(process)
         self.callback(process.kill)
+        assert process.stdout.readline() == b"ready\n"
+        return bridge
 
 
 def _view_of_python():

@@ -17,6 +17,7 @@ from pypower.api import ppoption, runpf
 
 from agents.agent import Agent
 from agents.formats.matpower import read_case
+from agents.privacy import Privacy
 from agents.storage.region_file import read_region
 from agents.storage.result_file import read_result
 from common.protocol.codec import decode, encode
@@ -24,6 +25,7 @@ from common.transport.tls.address import Address
 from common.transport.tls.client import Line, TlsCoordinatorLink
 from common.transport.tls.credentials import Admission, read_authority, read_identity
 from common.transport.tls.server import TlsAgentLinks
+from common.transport.tls.signatures import CertificateSigner
 from launch.cli import main
 from launch.job import Job
 from launch.trial.joining import join_trial
@@ -169,7 +171,11 @@ class Puppet:
     def __init__(self, files, address, name, file=None, keys=None, store=None, settings=None):
         self.line = files.line(address, name, keys)
         self.link = TlsCoordinatorLink(self.line, None, lambda text: None)
-        self.agent = Agent(lambda: read_region(file or files.region(name)), store, settings)
+        own = read_identity(files.keys(name)), read_authority(files.keys(name) / "ca.pem")
+        privacy = Privacy(signer=CertificateSigner(*own))
+        self.agent = Agent(
+            lambda: read_region(file or files.region(name)), store, settings, privacy=privacy
+        )
         self.turn = 0
         self.session = self.link.knock(name, PATIENCE).session
 

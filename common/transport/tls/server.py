@@ -24,6 +24,7 @@ from common.transport.tls.transcript import Transcript
 _WAIT = encode([Wait()])[0]
 #: A call that a broken link has orphaned keeps its thread for one heartbeat.
 _THREADS_PER_REGION = 4
+_WINDOW_BYTES = 2**24
 
 _OTHER_REPLY = Stop(
     InputError.exit_code,
@@ -72,6 +73,9 @@ class TlsAgentLinks:
             ],
             options=[
                 ("grpc.max_receive_message_length", frames.MAX_FRAME_BYTES),
+                # A window that must first grow would cost a masked share several round trips.
+                ("grpc.http2.lookahead_bytes", _WINDOW_BYTES),
+                ("grpc.http2.bdp_probe", 0),
                 ("grpc.so_reuseport", 0),  # or a second coordinator would share the port
                 ("grpc.http2.max_ping_strikes", 0),  # agents find a dead link by pinging
                 ("grpc.server_handshake_timeout_ms", int(1000 * timeout)),

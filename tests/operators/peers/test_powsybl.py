@@ -449,6 +449,15 @@ def test_the_european_sets(reference_data, tmp_path, name):
             )
 
 
+@pytest.mark.parametrize("name", ["cgmes2-microgrid-hvdc", "cgmes3-microgrid", "ucte-4countries"])
+def test_masks_change_no_answer_at_x_nodes(reference_data, name):
+    study = reference_data / "operator-files" / "europe" / name / "study.toml"
+    masked, plain = (
+        tieflow.solve(study, exchange=each, balance="shared") for each in ("masked", "condensed")
+    )
+    assert error(by_id(masked), by_id(plain)) < 1e-8
+
+
 def test_the_example_joins_a_raw_file_to_a_ucte_file(pytestconfig):
     result = tieflow.solve(pytestconfig.rootpath / "examples" / "operators")
     north, south = (

@@ -1,0 +1,3 @@
+from tests.trial.conftest import files, hub, notices, start
+
+__all__ = ["files", "hub", "notices", "start"]
