@@ -2,7 +2,11 @@
 
     python benchmarks/make_studies.py launch/grids/studies
 
-docs/studies.md states the rule in words.
+1. The regions stand in a ring. Each links to the next, and to the one after that.
+2. The ties are dealt to these links in turn. Each is a line with r = 0.001 and x = 0.01 p.u.
+3. A tie ends at the PV bus of the to-region with the least output, so little output is replaced.
+4. It starts at the PV bus of the from-region whose start voltage is nearest, but never at the same
+   bus of another copy of the case. No bus takes two ties.
 """
 
 import argparse

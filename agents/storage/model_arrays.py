@@ -1,4 +1,7 @@
-"""A model as datasets, column by column: what MATPOWER's tables cannot hold. See docs/files.md."""
+"""A model as datasets, column by column: what MATPOWER's tables cannot hold.
+
+An optional column may be absent, and a complex number is its two parts.
+"""
 
 from dataclasses import MISSING, fields, replace
 from typing import Any, TypeVar

@@ -1,4 +1,26 @@
-"""The stored form of a region, in a file or in a message."""
+"""The stored form of a region, in a file or in a message.
+
+The root has the attributes `kind` and `format_version`. A file has the first version whose readers
+would solve the same grid: 1 for a plain MATPOWER case; 2 with an export, a regulator, a load model
+or a DC link; 3 with X-nodes, or for another format. A single value is a dataset of length 1, text
+is UTF-8 of fixed length, and a truth value is 0 or 1.
+
+    case/base_mva, bus, gen, branch   the region's MATPOWER tables, without its ties
+    case/description     JSON: `source`, the file that it came from, and its other `fields`. There
+                         a cell array is a list of rows, a struct {"struct": {...}} and a matrix
+                         {"matrix": [rows, columns]}
+    case/field_values    the values of those matrices, by rows and in order of appearance
+    lines/...            each row's line in `source`, if that was a .m file
+    ties/...             a boundary with its own ties. The first name is the region's
+    origin/...           after a split: the fields of `Origin`, and each tie's row as `tie_branch`
+    export_mw            the scheduled export, or NaN. May be absent
+
+In version 3, these take the place of the tables, `lines` and `origin/tie_branch`:
+
+    model/...            see `agents.storage.model_arrays`
+    tie_branches/...     the ties, with the columns of branches, once it is split off or joined
+    half_line_rows       after joining: per tie, the row from 0 of its branch, or −1
+"""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""The stored form of a boundary: region names and ties, and nothing else."""
+"""The stored form of a boundary: a dataset for each field of `Boundary`, and nothing else."""
 
 from pathlib import Path
 from typing import Any

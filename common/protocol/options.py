@@ -29,7 +29,7 @@ def flag(name: str) -> str:
 
 @dataclass(frozen=True)
 class Options:
-    """See docs/commands.md for the meaning of each. Raises InputError if they cannot work."""
+    """`tieflow solve --help` gives their meanings. Raises InputError if they cannot work."""
 
     algorithm: str = "gauss-newton"
     model: str = "reduced"

@@ -1,4 +1,8 @@
-"""The coordinator's side of `common.protocol.sweep`: Newton's iteration on the anchor's factors."""
+"""The coordinator's side of `common.protocol.sweep`: Newton's iteration on the anchor's factors.
+
+The anchor is the base case for outages, the step without an outage where they are crossed, and the
+mean of a block's steps for a profile.
+"""
 
 import math
 from collections.abc import Callable, Sequence

@@ -2,6 +2,10 @@
 
 It is made from the bytes on the wire, and spells out each field, so that any tool can read it and
 it stays readable when the messages change.
+
+Each start of an agent writes a line with `kind`, `format_version`, `region`, `ties` and, with
+X-nodes, `half_lines`. Each message has `direction`, `message`, `bytes`, `time` and `fields`. A
+message is logged before it is sent, and once, however often a broken link repeats it.
 """
 
 import io

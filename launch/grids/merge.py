@@ -1,4 +1,9 @@
-"""Join regions into one grid."""
+"""Join regions into one grid.
+
+A split case comes back as it was. A study's rows follow in region order, with the ties last and all
+branches on the study's base. Fields with a row per element are stacked, and any other stays in a
+struct `region_1`, `region_2` and so on.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

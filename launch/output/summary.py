@@ -1,4 +1,4 @@
-"""The contents of summary.json, from what the coordinator knows. docs/commands.md lists them."""
+"""The contents of summary.json, from what the coordinator knows. See docs/commands.md."""
 
 import json
 import math

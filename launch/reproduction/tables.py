@@ -1,4 +1,4 @@
-"""The measurements as the Markdown tables of docs/reproduction.md, and in full as CSV."""
+"""The measurements as the Markdown tables, and in full as CSV."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence

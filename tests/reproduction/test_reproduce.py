@@ -45,7 +45,7 @@ def test_it_prints_the_tables_that_the_manual_holds(reproduced):
     assert printed == (out / "tables.md").read_text(encoding="utf-8")
     ours, manual = tables(printed), tables(PAGE.read_text(encoding="utf-8"))
     assert len(ours) == 6
-    assert {key: rows[0] for key, rows in ours.items()} == {k: r[0] for k, r in manual.items()}
+    assert [ours[key][0] for key in manual] == [rows[0] for rows in manual.values()] != []
 
 
 def test_every_method_finds_the_solution_in_the_papers_dimensions(reproduced):

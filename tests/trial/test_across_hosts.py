@@ -1,7 +1,4 @@
-"""The example with each party on its own host, as its own user, over links with 50 ms of delay.
-
-`pytest -m slow -s tests/trial/test_across_hosts.py` prints the figures of docs/trials.md.
-"""
+"""The example with each party on its own host, as its own user, over links with 50 ms of delay."""
 
 import json
 import os

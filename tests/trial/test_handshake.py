@@ -1,5 +1,6 @@
 """What is compared before any solving, and what each party is told."""
 
+import re
 import shutil
 
 import pytest
@@ -174,12 +175,8 @@ def test_every_operator_is_warned_of_a_second_slack(files, hub, tmp_path, capsys
 
 def test_the_manual_gives_the_slack_to_one_operator():
     manual = (EXAMPLE.parents[1] / "docs" / "trials.md").read_text(encoding="utf-8")
-    lines = [line for line in manual.splitlines() if line.startswith("tieflow prepare region")]
-    assert ["--slack" in line or "--reference" in line for line in lines] == [
-        True,
-        False,
-        False,
-    ] * 2
+    (block,) = re.findall(r"## 3\. .*?```sh(.*?)```", manual, re.DOTALL)
+    assert ["--slack" in line for line in block.splitlines() if " agent " in line] == [True, False]
 
 
 def test_a_trial_that_needs_the_flat_start_passes_the_audit(files, hub, tmp_path, capsys):

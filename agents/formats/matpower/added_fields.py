@@ -1,4 +1,4 @@
-"""The fields of a case that tieflow adds to MATPOWER's. See docs/case-files.md.
+"""The fields of a case that tieflow adds to MATPOWER's. See docs/balancing.md.
 
 Each has a row for each row of a table. In the model they are columns, and no longer extras.
 """
