@@ -1,5 +1,6 @@
 """An agent that stays for a whole batch of scenarios."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from functools import cached_property
@@ -25,8 +26,6 @@ from common.protocol import messages, sweep
 from common.protocol.codec import Message
 from common.protocol.messages import NO_ENTRY
 
-#: Each has factors of its own, so a coordinator must not ask for any number.
-MAX_LANES = 128
 _NOTHING = np.empty(0, dtype=np.int64)
 _BASE_CASE = batch.Pose(np.array([NO_ENTRY]), np.array([NO_ENTRY]), _NOTHING, _NOTHING)
 
@@ -178,6 +177,9 @@ class BatchAgent(Agent):
         return batch.Progressed(done)
 
     def _pose(self, request: batch.Pose) -> batch.Bundle:
+        # Each scenario may bring its step. With more, a few rounds could probe without end.
+        if self._max_rounds < math.inf and len(request.steps) > 2 * batch.MAX_LANES:
+            raise ProtocolError("its block is too large")
         self.state.start, self._request = self._solved_base[0], request
         keeps = self._archive.keeps_voltages
         self._posed = Block(
@@ -201,7 +203,7 @@ class BatchAgent(Agent):
             return self._block.nominate(slot, request)
         if isinstance(request, batch.Remain):
             return self._block.remain(slot, request, self._solved_base[0].state)
-        if slot not in self._lanes and 0 <= slot < MAX_LANES:
+        if slot not in self._lanes and 0 <= slot < batch.MAX_LANES:
             self._lanes[slot] = (twin := self.state.twin()), self._solving(twin)
         if slot not in self._lanes or type(request) not in self._lanes[slot][1]:
             raise ProtocolError(f"{type(request).__name__} came out of turn")

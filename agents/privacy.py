@@ -32,6 +32,11 @@ class Privacy:
     #: Tells the user which regions have offered keys, and their fingerprint.
     announce: Callable[[Sequence[str], str], None] = lambda *_: None
 
+    @property
+    def holds_back(self) -> bool:
+        """Whether the operator has asked for anything."""
+        return bool(self.withhold_totals or self.max_rounds or self.signer)
+
 
 def require_cryptography() -> None:
     """Raise unless the masked exchange can run here."""

@@ -81,6 +81,8 @@ class RegionSweep:
         kernel, count = self._running, len(positions)
         self._index = np.full(positions.max(initial=0) + 1, -1, dtype=np.int32)
         self._index[positions] = np.arange(count)
+        if (self._index >= 0).sum() < count:
+            raise ProtocolError("it names a scenario twice")
         scenarios: list[Scenario | None] = [None] * count
         fits, ranks = np.ones(count, dtype=bool), np.zeros(count, dtype=np.int32)
         lefts, rights = [NO_PAIRS], [NO_PAIRS]

@@ -12,7 +12,7 @@ import numpy as np
 
 from agents.masking.iteration import MaskedIteration
 from agents.masking.keys import KeyAgreement
-from agents.masking.rotations import uniform
+from agents.masking.rotations import factor
 from agents.masking.secrets import Secrets
 from agents.privacy import Privacy
 from common.arrays import Bytes, Floats
@@ -134,9 +134,9 @@ class Gate:
                 is_short = reply.shortfall_mw != 0
                 return self._totals(SCENARIO_SUMS, **reply._asdict(), regions_short=is_short)
             case batch.Nominee():
-                return reply._replace(size_mw=reply.size_mw * self._blur(b"size %d" % slot))
+                return reply._replace(size_mw=reply.size_mw * self._blur(b"size"))
             case batch.Remained():
-                return reply._replace(dc_export_mw=reply.dc_export_mw * self._blur(b"dc %d" % slot))
+                return reply._replace(dc_export_mw=reply.dc_export_mw * self._blur(b"dc"))
             # `BatchAgent` has taken the numbers of buses out of a listing and a bundle of pieces.
             case batch.Listing() | batch.Pieces() | batch.Bundle():
                 return reply
@@ -148,11 +148,10 @@ class Gate:
         sums = np.hstack([figures[name] for name in summed], dtype=float)
         if self._withholds or not (np.abs(sums) < LARGEST_NUMBER).all():
             return self._secrets.masked(Share.noise(np.array([True]), len(sums), 0))
-        return self._secrets.masked(Share.of(np.array([False]), sums, np.empty(0)))
+        return self._secrets.masked(Share.of_totals(sums))
 
     def _blur(self, purpose: bytes) -> float:
-        """A factor that all regions have alike for one scenario."""
-        return float(2 ** (_BLUR * (2 * uniform(self._secrets.in_common(purpose), 1)[0] - 1)))
+        return factor(self._secrets.for_the_run(purpose), _BLUR)
 
     def _take_place(self, place: masked.Place) -> masked.SealedStart:
         layout = self._layout
@@ -181,6 +180,8 @@ class Gate:
         return self._secrets.sealed(voltages, place.node, is_own)
 
     def _iteration(self, slot: int) -> MaskedIteration:
+        if slot >= batch.MAX_LANES:
+            raise ProtocolError("its bundle is malformed")
         if slot not in self._iterations:
             answer = partial(self._plain, slot)
             iteration = MaskedIteration(*self._placed(), self._secrets, self._tol, answer)

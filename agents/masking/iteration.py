@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from agents.masking.rotations import rotation_columns
+from agents.masking.rotations import factor, rotation_columns
 from agents.masking.rows import Rows, scalars
 from agents.masking.secrets import Secrets
 from common.arrays import Flags, Floats
@@ -14,6 +14,10 @@ from common.protocol.masked import IterationFlags, IterationSums, MaskedIterate,
 from common.protocol.messages import NO_PAIRS, Iterate, Layout, Move, Report
 from common.protocol.shares import LARGEST_NUMBER, Share
 from common.sparse import SingularError
+
+#: P b gets a new secret factor each time, of up to two to this power either way.
+_SCALE_OCTAVES = 16
+_TINY = np.finfo(float).tiny
 
 
 class MaskedIteration:
@@ -37,10 +41,11 @@ class MaskedIteration:
         self._agreed = self._marked = np.empty((0, 2))
         self._report: Report | None = None  # the last one, unless it broke down
         self._rows: Rows | None = None
+        self._is_first, self._scale = True, 1.0
 
     def iterate(self, request: MaskedIterate) -> Share:
         """Make the move, take the local step, and give the share, still without its masks."""
-        values = self._move(request)
+        values, self._is_first = self._move(request), request.move != Move.ADVANCE
         if request.mark:
             self._marked = self._agreed
         report = self.answer(Iterate(*request[:4], values, NO_PAIRS))
@@ -59,7 +64,7 @@ class MaskedIteration:
         if request.move == Move.ADVANCE:
             if not (self._report and self._rows and len(request.step) == 2 * self._place.nodes):
                 raise ProtocolError("the step does not fit the region, or comes out of turn")
-            change = (request.step @ self._right).reshape(-1, 2)  # δ = Q y
+            change = (request.step @ self._right).reshape(-1, 2) / self._scale  # δ = Q y
             self._agreed = self._agreed + change
             return self._rows.step(change)
         if request.move == Move.RETURN:
@@ -96,8 +101,13 @@ class MaskedIteration:
             return self._broken(firm, matrix.size)
         distance = report.voltages - self._agreed
         largest = np.array([report.mismatch, np.abs(distance).max(initial=0), report.dual])
-        right_side = self._left @ rows.right_side(report.residual, distance)
-        numbers = np.concatenate([largest**2, [report.objective], right_side])
+        squares = np.append(largest**2, report.objective)
+        # After an outage, one region alone has a mismatch at first: the power that was lost.
+        if self._is_first:
+            squares = np.where(squares > 0, 4 ** np.ceil(np.log2(squares + _TINY) / 2), squares)
+        self._scale = factor(self._secrets.in_common(b"scale"), _SCALE_OCTAVES)
+        right_side = self._left @ rows.right_side(report.residual, distance) * self._scale
+        numbers = np.concatenate([squares, right_side])
         if not (np.abs(numbers) < LARGEST_NUMBER).all():
             self._report = None
             return self._broken(firm, matrix.size)

@@ -25,6 +25,11 @@ def uniform(draw: Draw, count: int) -> Floats:
     return values
 
 
+def factor(draw: Draw, octaves: int) -> float:
+    """Its logarithm to base 2 is uniform within so much of 0."""
+    return float(2 ** (octaves * (2 * uniform(draw, 1)[0] - 1)))
+
+
 def rotation_columns(draw: Draw, size: int, columns: Numbers) -> Floats:
     """Whoever draws the same bytes has columns of the same matrix."""
     chosen = np.zeros((size, len(columns)), order="F")

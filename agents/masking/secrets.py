@@ -60,6 +60,10 @@ class Secrets:
         """Random bytes that all agents draw alike for this request."""
         return partial(_stream, derived(self._common, self._history + purpose))
 
+    def for_the_run(self, purpose: bytes) -> Draw:
+        """The same for every request. Many draws that hide one value would average out."""
+        return partial(_stream, derived(self._common, b"run: " + purpose))
+
     def masked(self, share: Share) -> MaskedShare:
         """Under a mask for each other region. A request gets one share at most."""
         assert self._masked_at != self._history

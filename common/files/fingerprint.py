@@ -1,7 +1,6 @@
 """One short text that stands for the keys of all parties to a trial."""
 
 import base64
-import hashlib
 import json
 import re
 from collections.abc import Mapping
@@ -16,13 +15,13 @@ _FORM = re.compile(f"[a-z2-7]{{{_BYTES * 8 // 5}}}")
 
 def key_hash(public_key: bytes) -> str:
     """SHA-256, in hexadecimal."""
-    return hashlib.sha256(public_key).hexdigest()
+    return _sha256(public_key).hex()
 
 
 def fingerprint_of(authority: str, regions: Mapping[str, str]) -> str:
     """From the `key_hash` of the coordinator's CA, and that of each region."""
     parties = [authority, sorted((name_key(name), key) for name, key in regions.items())]
-    digest = hashlib.sha256(json.dumps(parties).encode()).digest()
+    digest = _sha256(json.dumps(parties).encode())
     return _grouped(base64.b32encode(digest[:_BYTES]).decode().lower())
 
 
@@ -39,3 +38,11 @@ def read_fingerprint(text: str, place: str) -> str:
 
 def _grouped(letters: str) -> str:
     return "-".join(letters[at : at + 4] for at in range(0, len(letters), 4))
+
+
+def _sha256(data: bytes) -> bytes:
+    from cryptography.hazmat.primitives.hashes import SHA256, Hash  # an extra
+
+    state = Hash(SHA256())
+    state.update(data)
+    return state.finalize()

@@ -32,6 +32,8 @@ from common.protocol.messages import Pairs
 STATUSES = "converged", "diverged", "islanded", "implausible"
 CONVERGED, DIVERGED, ISLANDED, IMPLAUSIBLE = STATUSES
 RATINGS = "a", "b", "c"
+#: The most scenarios in a block, and the most solves that share a round.
+MAX_LANES = 96
 #: What a region that keeps its totals to itself gives as its buses, all in its largest piece.
 UNTOLD_BUSES = 10_000
 #: In the name of a scenario that has both.

@@ -90,7 +90,7 @@ class MaskedIterate(NamedTuple):
     stage: int
     mark: bool
     reuse: bool
-    step: Floats  #: to advance: y of P A Q y = P b
+    step: Floats  #: to advance: y of P A Q y = P b, with the agents' secret factor on b
     faint: Flags  #: per row of a shared node: take it that no region has more than a trace in it
     start: SealedPairs  #: to start: per contact, its owner's values
 
@@ -122,7 +122,10 @@ class IterationFlags(NamedTuple):
 
 
 class IterationSums(NamedTuple):
-    """The first three are the squares of a region's largest values."""
+    """The first three are the squares of a region's largest values.
+
+    Before any step, each region rounds its own up to a power of 4.
+    """
 
     mismatch: float
     primal: float  #: of how far its contacts are from the agreed voltages

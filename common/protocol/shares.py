@@ -21,6 +21,7 @@ from common.protocol.masked import NUMBER_BYTES, MaskedShare
 #: A sum of so large numbers still fits.
 LARGEST_NUMBER = 2.0**100
 _BITS, _POINT, _MATRIX_POINT = 8 * NUMBER_BYTES, 4 * NUMBER_BYTES, 53
+_TOTALS_POINT = 24
 _HALF = 1 << (_BITS - 1)
 
 
@@ -45,6 +46,16 @@ class Share:
         matrix *= 2.0**_MATRIX_POINT
         rounded = np.rint(matrix, out=matrix).astype(np.int64).ravel()
         return cls(words, len(numbers), _packed(numbers), rounded)
+
+    @classmethod
+    def of_totals(cls, totals: Floats) -> "Share":
+        """With one flag, which is not set. Rounded, since the same totals may be asked for often,
+        and the spread of random last bits would then tell how the sum is made up."""
+        steps = np.rint(totals * 2.0**_TOTALS_POINT).tolist()
+        whole = sum(
+            int(each) << _BITS * at + _POINT - _TOTALS_POINT for at, each in enumerate(steps)
+        )
+        return cls(np.zeros(2, np.int64), len(steps), whole, np.empty(0, np.int64))
 
     @classmethod
     def noise(cls, flags: Flags, numbers: int, entries: int) -> "Share":

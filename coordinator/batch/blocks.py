@@ -33,7 +33,7 @@ from coordinator.session import Session
 from coordinator.totals import Totals, scenario_totals
 
 #: A block has so many scenarios, or fewer if their buses would add up to more.
-_BLOCK_SCENARIOS, _BLOCK_BUSES = 96, 1_000_000
+_BLOCK_SCENARIOS, _BLOCK_BUSES = batch.MAX_LANES, 1_000_000
 #: So many steps follow each other, each from the solution of the one before.
 _CHAIN = 12
 #: A further anchor among a profile's steps is worth its solve if the last one served so many.

@@ -100,6 +100,11 @@ def _assign(
         for rank, each in enumerate(claims):
             if isinstance(each, Failed):
                 raise error_for(each.exit_code, f"Rank {rank} failed.", relayed=True)
+        if job.privacy.holds_back and not any(each.holds_back for each in claims):
+            raise InputError(
+                "--withhold-totals, --max-rounds and --keys are for the agents' ranks, and only "
+                "rank 0 was given one. Give it to the others."
+            )
         groups = job.groups(len(claims), grid, region_files=any(each.region for each in claims))
         in_one_process = job.options.algorithm == "centralized"
         hosted = {} if in_one_process else place(grid, claims, groups)
@@ -142,7 +147,9 @@ def _claim(
         if job.region_file:
             warn_of_exposure(own := job.with_own_export(read_region(job.region_file)))
         out, secret = job.out, own is not None or job.audit is not None
-        link.send([claim(own.name if own else "", out, secret=secret)])
+        link.send(
+            [claim(own.name if own else "", out, secret=secret, holds_back=job.privacy.holds_back)]
+        )
     except Exception as error:
         failure = error
         link.send([Failed(exit_code_of(error), "")])

@@ -31,6 +31,7 @@ class Claim(NamedTuple):
     secret: bool  #: its agents tell the coordinator no more than in a trial
     host: str
     cores: Numbers
+    holds_back: bool  #: it was given --withhold-totals, --max-rounds or --keys
 
 
 @message(21)
@@ -48,9 +49,13 @@ class Assignment(NamedTuple):
     cores: Numbers  #: for `Doorbell`, if the rank's host has more ranks than cores; else empty
 
 
-def claim(region: str = "", out: Path | None = None, *, secret: bool = False) -> Claim:
+def claim(
+    region: str = "", out: Path | None = None, *, secret: bool = False, holds_back: bool = False
+) -> Claim:
     """This rank's claim."""
-    return Claim(region, str(out or ""), secret, os.uname().nodename, np.array(usable_cores()))
+    return Claim(
+        region, str(out or ""), secret, os.uname().nodename, np.array(usable_cores()), holds_back
+    )
 
 
 def deal(sizes: Mapping[int, int], takers: Sequence[int]) -> dict[int, list[int]]:

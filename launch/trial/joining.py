@@ -116,6 +116,11 @@ def _opened(
             "region's keys."
         )
     warn_of_exposure(region)
+    if job.settings.get("exchange") == "masked" and terms.fingerprint is None:
+        warn(
+            "Without --invitation or --fingerprint, this agent takes the CA's word for the other "
+            "regions' keys, and the coordinator could pose as one of them."
+        )
     signer = CertificateSigner(identity, authority, terms.fingerprint)
     name = coordinator_name or credentials.COORDINATOR_NAME
     line = Line(address, identity, authority, job.timeout, name)

@@ -1,6 +1,6 @@
 """What the coordinator can work out from all that it gets; docs/privacy.md cites these."""
 
-from itertools import permutations
+from itertools import pairwise, permutations
 
 import numpy as np
 import pytest
@@ -12,7 +12,9 @@ from common.protocol import messages
 from common.protocol.codec import encode
 from common.protocol.masked import MaskedIterate, MaskedShare, Reshare
 from common.protocol.shares import Share, add_up
+from launch.audit.log import read_log
 from launch.grids import open_grid
+from tests.batch.running import batch
 from tests.trial.taps import Tapped, lead_in_process
 from tests.trial.test_privacy import admittance_between, condensed_matrix, replies, run_split
 
@@ -174,3 +176,60 @@ def test_asking_one_region_something_else_leaves_the_coordinator_with_noise():
 def test_a_masked_agent_answers_no_plain_request(request_):
     agent = run_split(open_grid("case30"), MASKED)[0]
     assert type(agent.respond(request_)) is messages.Failed
+
+
+def test_an_outage_shows_the_lost_output_only_to_a_factor_of_two(tmp_path):
+    """Of case30's units, whose outputs are in its file."""
+    batch(
+        "case30",
+        tmp_path / "out",
+        "--outages",
+        "generators",
+        "--exchange",
+        "masked",
+        "--audit",
+        tmp_path,
+    )
+    logs = [
+        [each for _, each in read_log(path) if each] for path in sorted(tmp_path.glob("*.jsonl"))
+    ]
+    moves = [each.fields["move"] for each in logs[0] if each.message == "MaskedIterate"]
+    shares = [
+        [
+            MaskedShare(
+                np.array(f["flags"]),
+                np.array(f["numbers"], np.uint8),
+                np.array(f["matrix"], np.int64),
+            )
+            for request, reply in pairwise(log)
+            if request.message == "MaskedIterate"
+            for f in [reply.fields]
+        ]
+        for log in logs
+    ]
+    first = [
+        add_up(turn).numbers
+        for move, *turn in zip(moves, *shares, strict=True)
+        if move != messages.Move.ADVANCE
+    ]
+    seen_mw = 100 * np.sqrt([each[0] for each in first])
+    for output_mw in (60.97, 26.91, 19.2, 37.0):
+        assert np.abs(seen_mw / output_mw - 1).min() > 0.02
+        assert ((seen_mw > output_mw) & (seen_mw < 2 * output_mw)).any()
+
+
+def test_the_size_of_the_right_side_changes_from_run_to_run():
+    sizes = []
+    for _ in range(8):
+        first = [replies(agent, MaskedShare)[0] for agent in run_split(open_grid("case30"), MASKED)]
+        sizes.append(np.linalg.norm(add_up(first).numbers[4:]))
+    assert max(sizes) > 1.5 * min(sizes)
+
+
+def test_totals_that_are_asked_for_again_add_up_to_the_same_bits():
+    def total():
+        return add_up(
+            [Share.of_totals(np.array([mw, -mw, 7])).message() for mw in (3.92, 1.89)]
+        ).numbers
+
+    assert total().tolist() == total().tolist() == pytest.approx([5.81, -5.81, 14], abs=1e-7)

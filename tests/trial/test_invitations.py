@@ -1,6 +1,7 @@
 """The short way to a trial: two commands for each party."""
 
 import shutil
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,8 @@ from common.errors import InputError
 from common.files.boundary_file import read_boundary
 from common.files.storage import region_path
 from common.transport.tls import arrivals
+from common.transport.tls.credentials import certificates_pem
+from launch.trial.certificates import Authority, new_key
 from launch.trial.invitation import read_invitation
 from tests.trial.parties import (
     EXAMPLE,
@@ -176,3 +179,14 @@ def test_an_invitation_of_format_version_1_still_opens(monkeypatch):
     assert (invitation.region, invitation.regions) == ("north", NAMES)
     assert invitation.fingerprint == "2iit-ik5b-2ujd-odzh-cnu6-7u3i-4snd-xawr"
     assert invitation.ties.boundary.bus.tolist() == [[6, 2], [8, 310]]
+
+
+def test_a_further_ca_changes_the_fingerprint(trial, tmp_path):
+    """gRPC would trust it, though it is no root."""
+    other = Authority(timedelta(days=1)).for_coordinator(new_key().public_key())
+    added = f'ca = """\n{certificates_pem([other]).decode()}'
+    path = edited(
+        trial / "hub/invitations/north.toml", tmp_path / "north.toml", 'ca = """\n', added
+    )
+    with pytest.raises(InputError, match="has been changed"):
+        read_invitation(path)

@@ -13,8 +13,9 @@ from common.protocol.messages import Keep
 from launch.audit.inspection import audit
 from launch.audit.log import read_log
 from tests.batch.running import batch, rows, summary
-from tests.trial.parties import EXAMPLE, NAMES, PATIENCE, Puppet, assert_right, tieflow
+from tests.trial.parties import EXAMPLE, NAMES, PATIENCE, TIEFLOW, Puppet, assert_right, tieflow
 from tests.trial.test_batches import Parties
+from tests.trial.test_ranks import job
 
 
 @pytest.mark.parametrize("exchange", ["condensed", "full", "masked"])
@@ -109,3 +110,16 @@ def test_a_round_holds_one_request_for_each_scenario():
 def test_a_flag_that_would_be_idle_is_refused(capsys, words, message):
     assert tieflow("solve", "case30", *words) == 2
     assert message in capsys.readouterr().err
+
+
+def test_on_rank_0_alone_they_are_refused(files, start):
+    ranks = [(*TIEFLOW, "solve", files.region(name)) for name in NAMES]
+    start(*job((*TIEFLOW, "solve", files.boundary, "--withhold-totals"), *ranks)).ends(
+        2, "only rank 0"
+    )
+
+
+def test_a_capped_agent_refuses_a_block_of_any_size(tmp_path, monkeypatch):
+    monkeypatch.setattr("coordinator.batch.blocks._BLOCK_SCENARIOS", 500)
+    with pytest.raises(ProtocolError, match="its block is too large"):
+        batch("case300", tmp_path, "--regions", 2, "--outages", "all", "--max-rounds", 30)

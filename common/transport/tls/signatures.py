@@ -31,8 +31,8 @@ def hash_of(key: CertificatePublicKeyTypes) -> str:
 
 def trial_fingerprint(authority: Certificates, regions: Mapping[str, str]) -> str:
     """From the CA that vouches for the coordinator, and the `hash_of` each region's key."""
-    roots = {hash_of(each.public_key()) for each in authority if each.subject == each.issuer}
-    return fingerprint_of(" ".join(sorted(roots)), regions)
+    trusted = {hash_of(each.public_key()) for each in authority}  # gRPC trusts each, root or not
+    return fingerprint_of(" ".join(sorted(trusted)), regions)
 
 
 @dataclass(frozen=True)
