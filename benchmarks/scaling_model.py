@@ -11,6 +11,7 @@ hosts that are network namespaces, with what a ping-pong between two of those co
 """
 
 import os
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -139,6 +140,8 @@ if __name__ == "__main__":
         sys.exit(ping_pong())
     print(hardware())
     local = measured_costs(apart=False)
-    check(local, measured_costs(apart=True) if os.geteuid() == 0 else None)
+    tried = subprocess.run(["unshare", "--net", "--mount", "true"], capture_output=True)
+    has_hosts = os.geteuid() == 0 and not tried.returncode
+    check(local, measured_costs(apart=True) if has_hosts else None)
     with tempfile.TemporaryDirectory() as folder:
         project(Costs(*np.add(local, NETWORK)), Path(folder))

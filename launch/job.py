@@ -59,7 +59,7 @@ class Job:
         Options.check_names(self.settings)
         if not is_timeout(self.timeout):
             raise InputError(f"--timeout must be a positive number of seconds, not {self.timeout}.")
-        if self.deviation and self.settings.get("exchange") == "masked":
+        if self.deviation and self.asks_for_masks:
             raise InputError(
                 "--deviation cannot go with --exchange masked: each agent would open the whole "
                 "grid, and report a figure of its own."
@@ -69,6 +69,11 @@ class Job:
     def options(self) -> Options:
         """The settings, with defaults for the rest."""
         return Options(**self.settings)
+
+    @property
+    def asks_for_masks(self) -> bool:
+        """Its agents then take part in no other exchange."""
+        return self.settings.get("exchange") == "masked"
 
     @property
     def source(self) -> str:
@@ -103,13 +108,13 @@ class Job:
             reference=self.reference,
             boundary=self.boundary,
         )
-        if self.options.exchange == "masked" and self.region_file is None:
+        if self.asks_for_masks and self.region_file is None:
             grid = replace(grid, warnings=(*grid.warnings, _REHEARSAL))
         return self.for_coordinator(grid)
 
     def for_coordinator(self, grid: Grid) -> Grid:
         """The grid with the job's schedule, unless the options do not suit it."""
-        if self.options.exchange == "masked":
+        if self.options.exchange == "masked":  # which also raises for options that cannot work
             check_maskable(grid.boundary)
         if self.schedule is not None and self.options.balance != "interchange":
             raise InputError("A schedule is held only with --balance interchange. Add that.")

@@ -133,10 +133,9 @@ class IterationSums(NamedTuple):
     objective: float
 
 
-#: The fields of a `Digest` that are added up, what the DC links' ends leave unmatched, and how many
-#: regions miss their export or leave an imbalance to a reference bus. Fields that one region alone
-#: may make up, such as the reference bus's output, are not among them.
-RUN_SUMS = (
+#: The fields of a `Digest` that are added up. Those that one region alone may make up, such as the
+#: reference bus's output, are not among them.
+SUMMED_FIELDS = (
     "buses",
     "dimension",
     "loss_mw",
@@ -145,8 +144,9 @@ RUN_SUMS = (
     "active_violations",
     "overloads",
     "limited_buses",
-    "unmatched_dc_mw",
-    "regions_short",
 )
+#: With what the DC links' ends leave unmatched, and how many regions miss their export or leave an
+#: imbalance to a reference bus.
+RUN_SUMS = (*SUMMED_FIELDS, "unmatched_dc_mw", "regions_short")
 #: Likewise of `ScenarioTotals`.
 SCENARIO_SUMS = ("voltage_violations", "overloads", "loss_mw", "worse_violations", "regions_short")

@@ -10,6 +10,7 @@ import numpy as np
 
 from agents.results.limits import Violation, worst
 from agents.results.notes import WORST
+from common.protocol.masked import SUMMED_FIELDS
 from common.protocol.messages import PHASES, Digest
 from common.protocol.options import Options
 from coordinator.iteration.progress import Progress
@@ -21,14 +22,7 @@ SUMMARY_VERSION = 1
 
 #: The fields of a `Digest` that add up over the regions.
 _TOTALS = (
-    "buses",
-    "dimension",
-    "loss_mw",
-    "voltage_violations",
-    "reactive_violations",
-    "active_violations",
-    "overloads",
-    "limited_buses",
+    *SUMMED_FIELDS,
     "dc_lines",
     "reference_p_mw",
     "reference_q_mvar",

@@ -145,7 +145,9 @@ def _claim(
     try:
         job = source()
         if job.region_file:
-            warn_of_exposure(own := job.with_own_export(read_region(job.region_file)))
+            own = job.with_own_export(read_region(job.region_file))
+            if not job.asks_for_masks:
+                warn_of_exposure(own)
         out, secret = job.out, own is not None or job.audit is not None
         link.send(
             [claim(own.name if own else "", out, secret=secret, holds_back=job.privacy.holds_back)]

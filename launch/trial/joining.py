@@ -115,8 +115,9 @@ def _opened(
             f"{source} is for {holder}, and the region file holds {region.name}. Use that "
             "region's keys."
         )
-    warn_of_exposure(region)
-    if job.settings.get("exchange") == "masked" and terms.fingerprint is None:
+    if not job.asks_for_masks:
+        warn_of_exposure(region)
+    elif terms.fingerprint is None:
         warn(
             "Without --invitation or --fingerprint, this agent takes the CA's word for the other "
             "regions' keys, and the coordinator could pose as one of them."

@@ -40,7 +40,7 @@ def lead_trial(
     elif job.out is not None:
         output.check_target(job.out, [], overwrite=job.overwrite)
     # An agent that is started again has new keys, so a masked solve must begin again too.
-    replays = not isinstance(job, Batch) and job.options.exchange != "masked"
+    replays = not isinstance(job, Batch) and not job.asks_for_masks
     links = TlsAgentLinks(
         names, admission, timeout=job.timeout, wait=terms.wait, notify=notify, replays=replays
     )

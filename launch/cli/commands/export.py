@@ -46,5 +46,6 @@ def _export_tables(source: Path, out: Path, overwrite: bool) -> None:
         raise InputError(f"--out {out}: name a folder for the CSV tables, or a .m or .mat file.")
     for name in TABLE_FILES:
         refuse_existing(out / name, overwrite)
-    write_tables(read_results(source), out)
-    print(printable(f"Wrote {out}: {', '.join(TABLE_FILES)}."))
+    write_tables(results := read_results(source), out)
+    alone = f" for region {results[0].region.name}" * (len(results) == 1)
+    print(printable(f"Wrote {out}{alone}: {', '.join(TABLE_FILES)}."))

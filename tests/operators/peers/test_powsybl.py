@@ -24,6 +24,7 @@ from tests.operators.peers.cgmes_files import (
 from tests.operators.solving import Circuit, by_id, command, error, rows_of
 from tests.operators.trial import hold_trial
 from tests.solver.grids import phasors
+from tests.trial.parties import PATIENCE, TIEFLOW, Program
 from tests.trial.test_ranks import needs_strace, opened
 
 pytestmark = pytest.mark.skipif(not find_spec("pypowsybl"), reason="needs the extra powsybl")
@@ -447,6 +448,61 @@ def test_the_european_sets(reference_data, tmp_path, name):
                 expected,
                 1e-5 if setting == "shared" else 1e-6,
             )
+
+
+def test_a_masked_trial_by_invitation_straight_from_two_zips(cgmes):
+    names = "BE", "NL"
+    for name in names:
+        assert not command("certify", "request", name, "--out", cgmes / name / "keys")
+    assert not command(
+        "invite", *(cgmes / name / "keys/request.pem" for name in names), "--out", cgmes / "hub"
+    )
+    hub = Program(
+        cgmes / "hub.txt",
+        (
+            *TIEFLOW,
+            "coordinator",
+            cgmes / "hub",
+            "--listen",
+            "127.0.0.1:0",
+            "--exchange",
+            "masked",
+            "--wait",
+            PATIENCE,
+        ),
+    )
+    common = (
+        "--connect",
+        hub.says(r"Listening on (\S+)")[1],
+        "--boundary",
+        cgmes / "boundary.zip",
+        "--wait",
+        PATIENCE,
+    )
+    agents = [
+        Program(
+            cgmes / f"{name}.txt",
+            (
+                *(*TIEFLOW, "agent", cgmes / name / "model.zip", *common, "--exchange", "masked"),
+                *(
+                    "--invitation",
+                    cgmes / f"hub/invitations/{name}.toml",
+                    "--keys",
+                    cgmes / name / "keys",
+                ),
+                *("--out", cgmes / name / "results", "--audit", cgmes / name / "audit.jsonl"),
+                *("--reference", "B1") * (name == "BE"),
+            ),
+        )
+        for name in names
+    ]
+    for party in (hub, *agents):
+        party.ends(0, "Converged")
+    for name in names:
+        assert not command("audit", cgmes / name / "audit.jsonl")
+        result = read_result(cgmes / name / f"results/regions/{name}.h5")
+        expected = [abs(expected_kv()[each]) for each in result.region.model.buses.source_id]
+        assert 400 * result.bus.vm == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("name", ["cgmes2-microgrid-hvdc", "cgmes3-microgrid", "ucte-4countries"])
