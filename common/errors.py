@@ -1,5 +1,7 @@
 """The errors that end a run, each with its exit code."""
 
+NO_SLACK = "Where operators join their grids, one must give --slack, to keep its reference bus."
+
 
 class TieflowError(Exception):
     """A failure whose message is meant for the user, without a traceback."""

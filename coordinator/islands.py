@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from common.arrays import Flags, Indices, Numbers
-from common.errors import InputError
+from common.errors import NO_SLACK, InputError
 from common.protocol.messages import Layout, Share
 from common.sparse import connected_groups
 from coordinator.iteration.consensus import Consensus
@@ -59,8 +59,9 @@ def check_islands(team: Team, consensus: Consensus, layouts: Sequence[Layout]) -
     region, regions = int(consensus.region[contact]), np.unique(consensus.region[island]).tolist()
     names = [team.names[each] for each in regions]
     others = [team.names[each] for each in regions if each != region]
+    advice = f" {NO_SLACK}" * (not np.concatenate(anchored).any())
     raise team.blame(
-        InputError(f"An island in the regions {', '.join(names)} has no reference bus."),
+        InputError(f"An island in the regions {', '.join(names)} has no reference bus.{advice}"),
         region,
         island=contact - consensus.spans[region].start,
         reason=f", which goes on in region{'s' * (len(others) > 1)} {', '.join(others)},"

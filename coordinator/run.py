@@ -26,6 +26,7 @@ class Run:
     seconds_solve: float
     ties: int  #: with those at X-nodes
     first_start: str
+    warnings: list[str]  #: on how the regions were joined
 
 
 def failure(outcome: Outcome, worst_region: str | None) -> str:

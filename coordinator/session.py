@@ -31,7 +31,7 @@ from coordinator.iteration.steps import Steps
 from coordinator.run import Run, failure
 from coordinator.team import Team
 from coordinator.totals import Totals, run_totals
-from coordinator.x_nodes import pair_half_lines
+from coordinator.x_nodes import pair_half_lines, pairing_warnings
 
 #: A solve that takes more shows that its problem has drifted too far from the factors.
 _ITERATIONS_ON_GOOD_FACTORS = 5
@@ -71,7 +71,7 @@ class Session:
                 masking.check_maskable(boundary)
             team.send(requests)
             views = team.receive(messages.Introduction)
-        self.boundary = boundary
+        self.boundary, self.warnings = boundary, pairing_warnings(boundary, open_ends)
         #: Voltages that only some files have, or each from its own solve, do not fit together.
         self._start = (
             options.start
@@ -239,6 +239,7 @@ class Session:
             *costs,
             len(self.boundary),
             self._start,
+            self.warnings,
         )
 
     def joined_references(self) -> list[list[int]]:

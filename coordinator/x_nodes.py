@@ -1,6 +1,7 @@
 """Pairs the regions' half-lines, and so makes their ties. See `common.protocol.x_nodes`."""
 
 import json
+from collections import Counter, defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +14,11 @@ from common.limits import MAX_BUS_NUMBER, TINY_REACTANCE
 from common.protocol.boundary import Boundary
 from common.protocol.x_nodes import Fate, HalfLines, Join, Supply, as_complex, as_pairs
 from common.sparse import connected_groups
+from common.wording import listed
 
 _PER_X_NODE = ("x_bus", "base_kv", "group", "anchored", "has_unit", "regulated")
 _PER_HALF_LINE = HalfLines._fields[HalfLines._fields.index("x_node") :]
+_LONGEST_COMPARED = 100
 
 
 def _names(view: HalfLines, region: str) -> list[str]:
@@ -145,3 +148,27 @@ def _on_other_base(
     tap = np.where(parameters[:, 3] == 0, 1, parameters[:, 3])
     parameters[:, 3] = np.where(ratio == 1, parameters[:, 3], tap * at_to / at_from)
     return parameters, shunts * np.column_stack([at_from, at_to]) ** 2
+
+
+def pairing_warnings(joined: Boundary, views: dict[int, HalfLines]) -> list[str]:
+    """On what looks like a misspelt X-node. Those at the grid's rim have no partner either."""
+    ends = [
+        (name, joined.names[region])
+        for region, view in views.items()
+        for name in json.loads(view.x_nodes)
+    ]
+    counts, alike = Counter(name_key(name) for name, _ in ends), defaultdict(list)
+    for name, region in ends:
+        key = name_key(name)
+        for at in range(min(len(key), _LONGEST_COMPARED) if counts[key] == 1 else 0):
+            alike[key[:at], key[at + 1 :]].append((name, region))
+    warnings = [
+        f"The X-nodes {listed([f'{name!r} of {region}' for name, region in group])} differ in one "
+        "character, and are not joined. If they are one node, correct its name."
+        for group in alike.values()
+        if len({region for _, region in group}) > 1
+    ]
+    alone = [joined.names[region] for region in views if not (joined.region == region).any()]
+    if alone and len(joined.names) > 1:
+        warnings.append(f"No X-node or tie joins {listed(alone)} to another region.")
+    return warnings

@@ -6,7 +6,7 @@ from agents.equations.schedule import Schedule
 from agents.model import BusType
 from agents.model.labels import bus_label
 from common.arrays import Flags, Indices, Numbers
-from common.errors import InputError
+from common.errors import NO_SLACK, InputError
 from common.protocol.messages import Layout
 from common.wording import listed
 
@@ -75,6 +75,8 @@ class Groups:
         numbers = [bus_label(model, row) for row in rows]
         row = int(rows[0])
         advice = "Connect it, make one of its generator buses type 3, or mark its buses type 4."
+        if beyond:
+            advice = f"{advice} {NO_SLACK}"
         if len(idle := np.intersect1d(rows, self._idle_references())):
             row = int(idle[0])
             advice = (

@@ -23,7 +23,7 @@ def library(name: str, extra: str, source: str) -> Iterator[Any]:
                 cause = "is not installed" if error.name == name else f"does not load ({error})"
                 raise InputError(
                     f"{source}: reading this needs {name}, which {cause}. Install it with: "
-                    f"pip install 'tieflow[{extra}]'"
+                    f'pip install ".[{extra}]"'
                 ) from None
             yield module
     finally:

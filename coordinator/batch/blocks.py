@@ -25,7 +25,7 @@ from common.protocol.batch_messages import (
 from common.protocol.messages import NO_ENTRY, Keep, Kept, Update
 from coordinator.batch.catalogue import Catalogue
 from coordinator.batch.lanes import Lanes
-from coordinator.batch.listings import check_listings, outline
+from coordinator.batch.listings import check_listings, omitted_ties, outline
 from coordinator.batch.parts import Parts
 from coordinator.batch.sweeps import Sweeps, allows_sweeps
 from coordinator.iteration.attempts import Outcome
@@ -83,6 +83,7 @@ class Scenarios:
         self.warnings = list(
             dict.fromkeys(text for listing in listings for text in json.loads(listing.warnings))
         )
+        self.omissions = omitted_ties(listings, session.boundary)  #: warnings for all regions
         self._parts = Parts(team, session.consensus, outline(listings))
         outcome = self._solve_base()
         self.base_run = session.finish(outcome, disclose=disclose)

@@ -9,6 +9,7 @@ import numpy as np
 
 from common.errors import InputError
 from common.protocol.batch_messages import HAS_PART, HAS_THING, Listing, Outline, ambiguity
+from common.protocol.boundary import Boundary
 from common.wording import listed
 from coordinator.team import Team
 
@@ -80,3 +81,19 @@ def outline(listings: Sequence[Listing]) -> Outline:
     """With the whole grid's MW of what the profile mentions."""
     parts = np.array([listing.base_mw.ravel() for listing in listings])
     return Outline(np.array([math.fsum(column) for column in parts.T.tolist()]).reshape(-1, 2))
+
+
+def omitted_ties(listings: Sequence[Listing], ties: Boundary) -> list[str]:
+    """A warning, if a region with `--outages all` has ties that no scenario takes out.
+
+    That word covers a tie at its from end, and the region there may have a list of its own.
+    """
+    has_all = np.array([each.every == "all" for each in listings])[ties.region]
+    covered = np.isin(ties.row, np.concatenate([each.tie_rows for each in listings]))
+    omitted = (ties.closed & has_all[:, 1] & ~has_all[:, 0] & ~covered).nonzero()[0].tolist()
+    if not omitted:
+        return []
+    return [
+        f"No scenario takes out the {listed([ties.describe(tie) for tie in omitted])}. With "
+        "--outages all, a region lists only the ties that start in it. Add the others to a list."
+    ]

@@ -52,7 +52,10 @@ def lead_batch(batch: Batch, dispatcher: Dispatcher, lead: Lead) -> dict[str, An
     scenarios = _open(batch, lead, disclose=lead.disclose)
     _check_lists(batch, grid, scenarios)
     manifest = _manifest(batch, grid, scenarios)
-    lead.team.warnings = list(run_warnings(scenarios.base_run, lead.team.names, batch.options))
+    lead.team.warnings = [
+        *scenarios.omissions,
+        *run_warnings(scenarios.base_run, lead.team.names, batch.options),
+    ]
     earlier = {"resume": batch.resume, "overwrite": batch.overwrite}
     with folder.open_table(batch.out, manifest, scenarios.names, **earlier) as table:
         done = table.rows
@@ -110,6 +113,7 @@ def _manifest(batch: Batch, grid: Grid, scenarios: Scenarios) -> dict[str, Any]:
         warnings=[
             *grid.warnings,
             *scenarios.warnings,
+            *scenarios.omissions,
             *all_warnings(scenarios.base_run, regions, batch.options),
         ],
     )

@@ -104,7 +104,8 @@ def given_region(arguments: argparse.Namespace, case: str, name: str, table: Tie
     if not ((model.buses.column("x_node") != "").any() or ties.touching(name).any()):
         if arguments.ties is None:
             raise InputError(
-                f"{model.source} has no X-nodes. Give --ties, or name some with --x-node."
+                f"{model.source} has no X-nodes, and region {name} no ties. Give --ties, here or "
+                "to invite, or name X-nodes with --x-node."
             )
         raise InputError(
             f"{arguments.ties} has no tie of a region {name!r}. Its regions are "

@@ -49,7 +49,7 @@ def build_region(
             )
 
     is_filed = np.isin(near_bus, model.buses.number[~model.buses.column("added")])
-    refuse(~is_filed, "does not exist. Correct the tie's bus number.")
+    refuse(~is_filed, "does not exist. Correct the tie's bus number, or name the right grid file.")
     if slack:
         model = with_some_reference(model)
     references = model.buses.type == BusType.REFERENCE

@@ -26,6 +26,11 @@ def read_results(path: Path, *, whole: bool = False) -> list[RegionResult]:
         raise InputError(
             f"{run.path} is from a run that did not converge, so it holds no solution to export."
         )
+    if not run.results:
+        raise InputError(
+            f"{region_path(run.path, run.missing[0])} is missing, and no other region's file is "
+            "here. A coordinator has only the summary, and each operator exports its own folder."
+        )
     if run.missing:
         raise InputError(
             f"{region_path(run.path, run.missing[0])} is missing, so the results are incomplete. "

@@ -64,6 +64,7 @@ def _dc_lines_warning(owner: str, count: int) -> str:
 def run_warnings(run: Run, names: Sequence[str], options: Options) -> Iterator[str]:
     """Those that concern every operator. They give no region's figures."""
     outcome = run.outcome
+    yield from run.warnings
     if outcome.solution and outcome.solution.collapsed:
         yield f"A voltage is implausibly low, under {LOWEST_VM} p.u.: {_NO_OPERATING_POINT}"
     elif outcome.solution and outcome.solution.strained:
@@ -87,7 +88,7 @@ def run_warnings(run: Run, names: Sequence[str], options: Options) -> Iterator[s
         yield (
             f"Ties join several reference buses in one island, in region{'s' * (len(regions) > 1)} "
             f"{places}. Their fixed angles set the flow between them. Unless that is meant, keep "
-            "one: give --slack or slack = true to one region, or make the other buses type 2."
+            "one: only one region may have --slack or slack = true, and only one bus in it type 3."
         )
 
 

@@ -149,7 +149,10 @@ class PowerFlow:
             if job.out is not None:
                 folder.result_writer(job.out)(result)
         run = replace(
-            central.run, joined_references=session.joined_references(), ties=len(session.boundary)
+            central.run,
+            warnings=session.warnings,
+            joined_references=session.joined_references(),
+            ties=len(session.boundary),
         )
         summary = self._concluded(lead, run)
         if central.error is not None:

@@ -75,7 +75,8 @@ def request(name: str, folder: Path) -> Plan:
             "coordinator.",
             f"You get an invitation back, or a {CERTIFICATE_FILE} and a {AUTHORITY_FILE} to put "
             f"into {folder}.",
-            f"The key of region {name} is {fingerprint(key.public_key())}.",
+            f"The key of region {name} is {fingerprint(key.public_key())}. That mark is no secret, "
+            "and your line under [keys] in an invitation begins with it.",
         ],
     )
 
@@ -90,14 +91,20 @@ def invite(
     """The coordinator's folder. Each request makes a region, whether or not a tie names it."""
     if os.path.lexists(out / REQUEST_FILE):
         raise InputError(f"{out} holds an operator's key. Choose another --out.")
-    asked = {name_key(name): name for name, _ in map(read_request, requests)}
-    if lacking := [name for name in ties.names if name_key(name) not in asked]:
-        raise InputError(
-            f"The tie table names {listed(lacking)}, and the requests are for "
-            f"{listed(list(asked.values()), 100)}. Each region needs one, spelled as in the table."
-        )
+    found = [name for name, _ in map(read_request, requests)]
+    asked = {name_key(name): name for name in found}
     boundary = with_regions(ties, list(asked.values()), "The requests")
     keys = _requested_keys(requests, boundary.names, out)
+    if lacking := [name for name in ties.names if name not in keys]:
+        others = [
+            f"{path} is for {name!r}"
+            for path, name in zip(requests, found, strict=True)
+            if name_key(name) not in map(name_key, ties.names)
+        ]
+        raise InputError(
+            f"No request is for {listed(lacking)}, which the tie table names"
+            f"{f', and {listed(others)}' if others else ''}. Ask for one with the table's spelling."
+        )
     hashes = {name: hash_of(keys[name]) for name in boundary.names}
     authority, plan = Authority(lifetime), Plan({out / BOUNDARY_FILE: boundary})
     key = new_key()
@@ -158,6 +165,9 @@ def issue(boundary: Path, requests: Sequence[Path] | None, lifetime: timedelta, 
 
 def describe(folder: Path) -> str:
     """The holder, the key and the CA of a party's folder, which is checked as a run would."""
+    if os.path.lexists(folder / REQUEST_FILE) and not os.path.lexists(folder / CERTIFICATE_FILE):
+        name, key = read_request(folder / REQUEST_FILE)
+        return f"The request is for {name}. Its key is {fingerprint(key)}. It has no certificate."
     own = read_identity(folder).chain[0]
     return "\n".join(
         [

@@ -9,7 +9,8 @@ from common.errors import PeerLostError, TieflowError, printable
 
 def notify(text: str) -> None:
     """Tell the user what is going on, apart from the results on standard output."""
-    print(printable(text), file=sys.stderr, flush=True)
+    sys.stderr.write(printable(text) + "\n")  # in one piece, as ranks may share the stream
+    sys.stderr.flush()
 
 
 @contextmanager

@@ -165,7 +165,7 @@ def test_a_missing_extra_says_what_to_install(written, monkeypatch, name, extra)
     for module in ("pypowsybl", "pandapower"):
         monkeypatch.setitem(sys.modules, module, None)
     text = "<network/>" if extra == "powsybl" else '{"_class": "pandapowerNet", "_object": {}}'
-    with pytest.raises(tieflow.InputError, match=rf"{name}: .* pip install 'tieflow\[{extra}\]'"):
+    with pytest.raises(tieflow.InputError, match=rf'{name}: .* pip install "\.\[{extra}\]"'):
         tieflow.solve(written(text, name))
 
 

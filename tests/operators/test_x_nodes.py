@@ -120,7 +120,7 @@ def test_regions_join_in_any_order_and_on_any_base(study, order):
     assert_right(result, case())
     assert (result.summary["ties"], len(result.branches["row"])) == (3, len(BRANCHES) - 3)
     assert [each.partition(": ")[2] for each in result.summary["warnings"]] == [
-        "X-nodes that no other region names keep their injection: 23 (10 MW out)."
+        "X-nodes that no other region names keep their injection: X_C (10 MW out)."
     ]
     flows = pypower(case())["branch"]
     south = -(flows[7, 15] + flows[8, 13])  # at the X-nodes

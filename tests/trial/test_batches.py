@@ -146,3 +146,10 @@ def test_an_own_list_is_checked_before_dialling(files, tmp_path, capsys):
         "line 2: this is the file of region south, which has no branch 99"
         in capsys.readouterr().err
     )
+
+
+def test_a_tie_that_no_scenario_takes_out_is_named_to_all(parties):
+    programs = [parties.hub("--outages"), parties.agent("east", "--outages", "study")]
+    programs += [parties.agent(name, "--outages", "all") for name in NAMES[:2]]
+    for program in programs:
+        program.ends(0, "No scenario takes out the tie from east bus 470 to south bus 7.")

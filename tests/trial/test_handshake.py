@@ -176,7 +176,11 @@ def test_every_operator_is_warned_of_a_second_slack(files, hub, tmp_path, capsys
 def test_the_manual_gives_the_slack_to_one_operator():
     manual = (EXAMPLE.parents[1] / "docs" / "trials.md").read_text(encoding="utf-8")
     (block,) = re.findall(r"## 3\. .*?```sh(.*?)```", manual, re.DOTALL)
-    assert ["--slack" in line for line in block.splitlines() if " agent " in line] == [True, False]
+    assert ["--slack" in line for line in block.splitlines() if " agent " in line] == [
+        True,
+        False,
+        False,
+    ]
 
 
 def test_a_trial_that_needs_the_flat_start_passes_the_audit(files, hub, tmp_path, capsys):

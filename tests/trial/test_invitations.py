@@ -9,8 +9,10 @@ import pytest
 from common.errors import InputError
 from common.files.boundary_file import read_boundary
 from common.files.storage import region_path
+from common.protocol.messages import Hello
 from common.transport.tls import arrivals
 from common.transport.tls.credentials import certificates_pem
+from common.transport.tls.frames import Poll
 from launch.trial.certificates import Authority, new_key
 from launch.trial.invitation import read_invitation
 from tests.trial.parties import (
@@ -18,8 +20,10 @@ from tests.trial.parties import (
     NAMES,
     PATIENCE,
     TIEFLOW,
+    Puppet,
     assert_right,
     edited,
+    prepare_region,
     tieflow,
     until,
 )
@@ -147,7 +151,7 @@ def test_what_invite_refuses(trial, tmp_path, capsys):
     for words, message in (
         (
             (north, south, *ties, "--out", tmp_path),
-            "names east, and the requests are for north and south",
+            "No request is for east, which the tie table names.",
         ),
         (
             (north, south, east, north, *ties, "--out", tmp_path),
@@ -190,3 +194,34 @@ def test_a_further_ca_changes_the_fingerprint(trial, tmp_path):
     )
     with pytest.raises(InputError, match="has been changed"):
         read_invitation(path)
+
+
+@pytest.mark.parametrize("exchange", ["condensed", "masked"])
+def test_until_all_are_there_an_agent_may_leave_but_not_come_twice(
+    files, hub, notices, tmp_path, exchange
+):
+    address, run = hub(settings={"exchange": exchange}, timeout=2)
+    north = files.join(address, "north")
+    wrong = edited(EXAMPLE / "ties.csv", tmp_path / "ties.csv", "0.08", "0.09")
+    south = Puppet(files, address, "south", prepare_region("south", tmp_path / "south.h5", wrong))
+    reply = south.agent.respond(south.until(Hello))
+    south.call(Poll(south.session, south.turn), reply)
+    until(lambda: "Region south has left. Waiting for it to come back." in notices)
+    with pytest.raises(InputError, match="region north has an agent here already"):
+        files.join(address, "north").result(PATIENCE)
+    for agent in (north, *files.join_all(address, NAMES[1:])):
+        assert_right(agent.result(PATIENCE))
+    run.result(PATIENCE)
+
+
+def test_a_forgotten_slack_is_named_to_all(files, hub, tmp_path):
+    words = EXAMPLE / "north/north.m", "--name", "north", "--ties", EXAMPLE / "ties.csv"
+    assert not tieflow("prepare", "region", *words, "--out", tmp_path / "north.h5")
+    address, run = hub()
+    for party in (
+        run,
+        files.join(address, "north", tmp_path / "north.h5"),
+        *files.join_all(address, NAMES[1:]),
+    ):
+        with pytest.raises(InputError, match="one must give --slack"):
+            party.result(PATIENCE)

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from time import monotonic
+from time import monotonic, strftime
 from urllib.parse import unquote
 
 from common.wording import listed
@@ -42,8 +42,8 @@ class Arrivals:
             self._failed = self._opened - len(self._peers)
             self._quiet_until = monotonic() + _SECONDS_BETWEEN_FAILURES
             self._notify(
-                "A caller did not get through TLS. It has no certificate of this trial, or an "
-                "expired one, or it does not trust this coordinator's."
+                f"At {strftime('%H:%M:%S')}, a caller did not get through TLS, and so is unknown. "
+                "It may have an earlier invitation, or no valid certificate of this trial."
             )
 
     def joined(self, name: str, awaited: Sequence[str]) -> None:

@@ -144,7 +144,7 @@ class TlsCoordinatorLink:
         except ConnectionError as error:
             raise PeerLostError(
                 f"No coordinator answered at {self._line.address} within {wait:g} s ({error}). "
-                "Check --connect, or raise --wait."
+                "Check that it runs, and its address, or raise --wait."
             ) from None
         if not isinstance(answer, Welcome):
             raise _violation(f"{type(answer).__name__} came out of turn")
@@ -213,9 +213,9 @@ class TlsCoordinatorLink:
         """Waiting mends neither. Later in a run, both only mean that the coordinator is gone."""
         if isinstance(error, UntrustedError):
             raise InputError(
-                f"Whoever listens at {self._line.address} has not proved to be the coordinator "
-                f"({error}). Check the address, and that the invitation or {AUTHORITY_FILE} is "
-                "this trial's."
+                f"Whoever listens at {self._line.address} has not proved to be the coordinator. "
+                f"Check the address, and that the invitation or {AUTHORITY_FILE} is this trial's "
+                "latest. A coordinator with a CA of its own needs --coordinator-name."
             ) from None
         if hang_ups >= _HANG_UPS:
             raise InputError(

@@ -25,6 +25,8 @@ _WAIT = encode([Wait()])[0]
 #: A call that a broken link has orphaned keeps its thread for one heartbeat.
 _THREADS_PER_REGION = 4
 _WINDOW_BYTES = 2**24
+#: An agent that only waits polls at every heartbeat. One that is silent so long has left.
+_LEFT_SECONDS = 5.0
 
 _OTHER_REPLY = Stop(
     InputError.exit_code,
@@ -38,7 +40,8 @@ _OTHER_REPLY = Stop(
 class TlsAgentLinks:
     """`AgentLinks` to agents that dial in. Use it as a context manager.
 
-    A region is lost if it has not joined after `wait` seconds, or is then silent for `timeout`.
+    Agents may come and go for `wait` seconds, until all are there. From then on, a region is lost
+    if it is silent for `timeout`.
     `notify` takes a line for the user about who has come or been turned away. An agent that is
     started again is given all requests again, with `replays`. Without, as a batch or masks need,
     the round ends with `NewSessionError`, and the links await all agents as if they were new.
@@ -87,6 +90,8 @@ class TlsAgentLinks:
             name: Transcript(self._timeout, self._wait, replays=self._replays) for name in names
         }
         self._session = os.urandom(8).hex()
+        self._gathering_until: float | None = monotonic() + self._wait
+        self._present: set[str] = set()
 
     def listen(self, address: Address, identity: Identity) -> Address:
         """Start to take calls, and return the address with the port that it got."""
@@ -104,8 +109,8 @@ class TlsAgentLinks:
             port = self._server.add_secure_port(str(address._replace(host=str(host))), credentials)
         except (OSError, RuntimeError, UnicodeError):
             raise InputError(
-                f"Cannot listen on {address}. Check that the host is this machine, that the port "
-                "is free, and that the key is RSA or ECDSA."
+                f"Cannot listen on {address}. Check that the host is this machine, and that no "
+                "other coordinator or program has the port."
             ) from None
         self._server.start()
         return address._replace(port=port)
@@ -129,6 +134,7 @@ class TlsAgentLinks:
     def receive(self) -> tuple[list[Message], list[int]]:
         """Wait for every region's reply."""
         with self._changed:
+            self._gather()
             transcripts = self._transcripts.values()
             while not (self._violation or self._restart) and any(
                 each.owes_reply for each in transcripts
@@ -136,12 +142,28 @@ class TlsAgentLinks:
                 left = min(each.deadline for each in transcripts) - monotonic()
                 if left <= 0:
                     raise self._loss()
-                if not all(each.joined for each in transcripts):
-                    self._arrivals.look_for_failures()
                 self._changed.wait(min(left, HEARTBEAT_SECONDS))
             if error := self._violation or self._restart:
                 raise error
             return [each.reply[0] for each in transcripts], [each.reply[1] for each in transcripts]
+
+    def _gather(self) -> None:
+        """Wait until all agents are there at once. Until then, one that leaves loses nothing."""
+        while self._gathering_until is not None and not (self._violation or self._restart):
+            for name in sorted(self._present):
+                if monotonic() > self._transcripts[name].heard + min(self._timeout, _LEFT_SECONDS):
+                    self._present.remove(name)
+                    self._notify(f"Region {name} has left. Waiting for it to come back.")
+            if not (awaited := self._awaited()):
+                self._gathering_until = None
+            elif monotonic() > self._gathering_until:
+                raise self._absence(awaited)
+            else:
+                self._arrivals.look_for_failures()
+                self._changed.wait(HEARTBEAT_SECONDS)
+
+    def _awaited(self) -> list[str]:
+        return [name for name in self._transcripts if name not in self._present]
 
     def stop(self, stops: Sequence[Stop]) -> None:
         """Stay until each agent that has joined has had its `Stop`, or is lost."""
@@ -160,15 +182,16 @@ class TlsAgentLinks:
     def _loss(self) -> PeerLostError:
         # Regions that one fault cut off fall due within a heartbeat of each other.
         soon = monotonic() + HEARTBEAT_SECONDS
-        due = {name: each for name, each in self._transcripts.items() if each.deadline < soon}
-        if silent := [name for name, each in due.items() if each.joined]:
-            return PeerLostError(
-                f"No word from {_regions(silent)} for {self._timeout:g} s: the agent has died, "
-                "frozen or been cut off. If it only needs longer, raise --timeout."
-            )
+        silent = [name for name, each in self._transcripts.items() if each.deadline < soon]
         return PeerLostError(
-            f"No agent came for {_regions(list(due))} within {self._wait:g} s. Check its address "
-            "and its certificate, or raise the coordinator's --wait."
+            f"No word from {_regions(silent)} for {self._timeout:g} s: the agent has died, frozen "
+            "or been cut off. If it only needs longer, raise --timeout."
+        )
+
+    def _absence(self, names: Sequence[str]) -> PeerLostError:
+        return PeerLostError(
+            f"No agent came for {_regions(names)} within {self._wait:g} s. Check its address and "
+            "its certificate, or raise the coordinator's --wait."
         )
 
     def _handle(self, stream: Iterator[bytes], context: Any) -> bytes:
@@ -189,6 +212,8 @@ class TlsAgentLinks:
                 case [Knock(region)] if name_key(region) != name_key(name):
                     cause = f"it has the certificate of region {name[:80]}, but another's file"
                     self._turn_away(context, cause)
+                case [Knock()] if self._has_running_agent(name):
+                    self._turn_away(context, f"region {name[:80]} has an agent here already")
                 case [Knock()]:
                     return self._welcome(name)
                 case [Poll(session) | Leave(session), *_] if session != self._session:
@@ -208,11 +233,21 @@ class TlsAgentLinks:
             self._arrivals.turned_away(context.peer(), cause)
         context.abort(grpc.StatusCode.PERMISSION_DENIED, cause)
 
+    def _has_running_agent(self, name: str) -> bool:
+        """Whether its agent goes on polling. Two would start each other again without end."""
+        with self._changed:
+            transcript, now = self._transcripts[name], monotonic()
+            seconds = transcript.heard + 3 * HEARTBEAT_SECONDS - now
+            return self._changed.wait_for(lambda: transcript.heard > now, max(seconds, 0))
+
     def _welcome(self, name: str) -> bytes:
         with self._changed:
             transcript = self._transcripts[name]
             if transcript.joined:
                 self._notify(f"Region {name} is back.")
+            if self._gathering_until is not None:
+                transcript.forget_agent()
+                self._present.discard(name)
             if transcript.joined and not self._replays and transcript.stop is None:
                 self._restart = frames.NewSessionError(
                     f"Region {name}'s agent keeps starting again."
@@ -227,13 +262,12 @@ class TlsAgentLinks:
             if session != self._session:  # it has changed while this call waited for the lock
                 return encode([frames.OTHER_SESSION])[0]
             transcript = self._transcripts[name]
-            had_joined = transcript.joined
             if not transcript.hear(turn, reply, size):
                 self._notify(f"Turned away an agent for region {name}: its replies have changed.")
                 return encode([_OTHER_REPLY])[0]
-            if transcript.joined and not had_joined:
-                awaited = [other for other, each in self._transcripts.items() if not each.joined]
-                self._arrivals.joined(name, awaited)
+            if transcript.joined and name not in self._present:
+                self._present.add(name)
+                self._arrivals.joined(name, self._awaited())
             self._changed.notify_all()
             frame = self._changed.wait_for(lambda: transcript.frame_for(turn), HEARTBEAT_SECONDS)
             return frame or _WAIT

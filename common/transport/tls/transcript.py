@@ -5,6 +5,7 @@ proves it by giving the old replies.
 """
 
 import hashlib
+import math
 from time import monotonic
 
 import numpy as np
@@ -34,6 +35,7 @@ class Transcript:
         self.reply: tuple[Message, int] = (), 0  #: the latest, with its size
         self.run = ""
         self.stop: Stop | None = None
+        self.heard = -math.inf  #: when its agent last polled
         self.gone = False  #: the agent knows that the run is over
 
     @property
@@ -76,8 +78,14 @@ class Transcript:
             raise ProtocolError("it spoke out of turn")
         elif reply is not None and _fingerprint(reply) != self._fingerprints[turn - 1]:
             return False
+        self.heard = monotonic()
         self._renew_deadline()
         return True
+
+    def forget_agent(self) -> None:
+        """For one that is gone while the first request is open. Another may reply as it likes."""
+        self._answered, self._calls_left = 0, 2 * _REPLAYS_PER_ROUND
+        self._fingerprints.clear()
 
     def _renew_deadline(self) -> None:
         # An agent that keeps calling, or keeps crashing at one request, must not hold up the rest.

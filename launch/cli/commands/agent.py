@@ -122,8 +122,8 @@ def _show(result: RegionResult, out: Path | None) -> None:
         "" if math.isnan(standing.schedule_mw) else f", for {standing.schedule_mw:z,.3f} scheduled"
     )
     lines.append(
-        f"Its interchange is {result.interchange_mw:z,.3f} MW{held}. Its balancing is "
-        f"{result.balancing_mw:z,.3f} MW."
+        f"Its interchange is {result.interchange_mw:z,.3f} MW{held}. Balancing has moved its "
+        f"generation less its load by {result.balancing_mw:+z,.3f} MW."
     )
     lines += [f"Violation: {line}" for line in violation_lines(all_violations([result]))]
     if out is not None:

@@ -560,3 +560,15 @@ def test_a_boundary_line_without_a_key_names_no_x_node(tmp_path):
     model = read_grid(tmp_path / "a.xiidm")
     assert model.buses.x_node is None
     assert_kv(tieflow.solve(tmp_path / "a.xiidm"), openloadflow(network, "VL1_0"), 1e-6)
+
+
+def test_a_misspelt_x_node_is_named(pytestconfig, tmp_path):
+    study = (
+        shutil.copytree(pytestconfig.rootpath / "examples/operators", tmp_path / "a") / "study.toml"
+    )
+    study.write_text(study.read_text().replace("XNO_SO12", "XNO_S012"))
+    result = tieflow.solve(study)
+    assert warned(result, "'XNO_S012' of north and 'XNO_SO12' of south differ in one character")
+    assert warned(result, "XNO_S012 (110 MW out)")
+    study.write_text(study.read_text().replace("XNO_SO11", "other"))
+    assert warned(tieflow.solve(study), "No X-node or tie joins north and south to another region")
