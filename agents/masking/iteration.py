@@ -105,6 +105,7 @@ class MaskedIteration:
         # After an outage, one region alone has a mismatch at first: the power that was lost.
         if self._is_first:
             squares = np.where(squares > 0, 4 ** np.ceil(np.log2(squares + _TINY) / 2), squares)
+            squares[-1] = squares[0] / 2  # the objective, whose own rounding would tell more
         self._scale = factor(self._secrets.in_common(b"scale"), _SCALE_OCTAVES)
         right_side = self._left @ rows.right_side(report.residual, distance) * self._scale
         numbers = np.concatenate([squares, right_side])

@@ -124,7 +124,8 @@ class IterationFlags(NamedTuple):
 class IterationSums(NamedTuple):
     """The first three are the squares of a region's largest values.
 
-    Before any step, each region rounds its own up to a power of 4.
+    Before any step, each region rounds those up to a power of 4, and gives half the first as its
+    objective.
     """
 
     mismatch: float

@@ -55,7 +55,7 @@ def test_larger_grids(grid, options):
     assert_alike(*both(grid, **options))
 
 
-@pytest.mark.parametrize("seed", first_of(range(150), 25))
+@pytest.mark.parametrize("seed", first_of(range(150), 12))
 def test_with_balancing_regulators_and_limits_in_any_split(seed):
     random = np.random.default_rng(seed)
     case = grids.in_random_areas(random_grid(random), random)

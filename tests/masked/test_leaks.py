@@ -178,7 +178,7 @@ def test_a_masked_agent_answers_no_plain_request(request_):
     assert type(agent.respond(request_)) is messages.Failed
 
 
-def test_an_outage_shows_the_lost_output_only_to_a_factor_of_two(tmp_path):
+def test_the_first_mismatch_of_an_outage_is_rounded(tmp_path):
     """Of case30's units, whose outputs are in its file."""
     batch(
         "case30",
@@ -213,6 +213,7 @@ def test_an_outage_shows_the_lost_output_only_to_a_factor_of_two(tmp_path):
         if move != messages.Move.ADVANCE
     ]
     seen_mw = 100 * np.sqrt([each[0] for each in first])
+    assert [each[3] for each in first] == pytest.approx([each[0] / 2 for each in first])
     for output_mw in (60.97, 26.91, 19.2, 37.0):
         assert np.abs(seen_mw / output_mw - 1).min() > 0.02
         assert ((seen_mw > output_mw) & (seen_mw < 2 * output_mw)).any()

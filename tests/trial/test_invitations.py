@@ -209,7 +209,10 @@ def test_until_all_are_there_an_agent_may_leave_but_not_come_twice(
     until(lambda: "Region south has left. Waiting for it to come back." in notices)
     with pytest.raises(InputError, match="region north has an agent here already"):
         files.join(address, "north").result(PATIENCE)
-    for agent in (north, *files.join_all(address, NAMES[1:])):
+    successor = files.join(address, "south")
+    until(lambda: "Region south is back." in notices)
+    assert "has taken this one's place" in south.call(Poll(south.session, south.turn)).reason
+    for agent in (north, successor, files.join(address, "east")):
         assert_right(agent.result(PATIENCE))
     run.result(PATIENCE)
 

@@ -33,7 +33,10 @@ class BalanceNodes:
 
     def __init__(self, network: Network, extra: ExtraNodes, options: Options, share: Share) -> None:
         contacts, self.participation = network.contacts, options.participation
-        if not len(share.island) == len(share.keeps_reference) == len(contacts):
+        if not (
+            len(share.island) == len(share.keeps_reference) == len(contacts)
+            and 0 <= share.spare <= np.iinfo(share.island.dtype).max
+        ):
             raise ProtocolError("its islands do not fit the region")
         _take_schedule(network, options, share)
         piece = network.groups()

@@ -49,7 +49,7 @@ class Knock(NamedTuple):
 class Welcome(NamedTuple):
     """The certificate admits its holder as that region."""
 
-    session: str  #: a mark of this coordinator process or, in a batch, of this opening
+    session: str  #: a mark of this opening of the run, and of this agent in it
     run: str  #: that of `Finish` if the region has been sent it, else empty
 
 

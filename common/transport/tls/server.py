@@ -28,6 +28,7 @@ _WINDOW_BYTES = 2**24
 #: An agent that only waits polls at every heartbeat. One that is silent so long has left.
 _LEFT_SECONDS = 5.0
 
+_REPLACED = Stop(InputError.exit_code, "Another agent has taken this one's place.", False, -1)
 _OTHER_REPLY = Stop(
     InputError.exit_code,
     "This agent cannot rejoin: its replies differ from those that its region gave earlier in the "
@@ -90,6 +91,8 @@ class TlsAgentLinks:
             name: Transcript(self._timeout, self._wait, replays=self._replays) for name in names
         }
         self._session = os.urandom(8).hex()
+        #: Per region: the mark that its agent polls with. A successor gets a new one.
+        self._marks = dict.fromkeys(self._transcripts, self._session)
         self._gathering_until: float | None = monotonic() + self._wait
         self._present: set[str] = set()
 
@@ -216,8 +219,8 @@ class TlsAgentLinks:
                     self._turn_away(context, f"region {name[:80]} has an agent here already")
                 case [Knock()]:
                     return self._welcome(name)
-                case [Poll(session) | Leave(session), *_] if session != self._session:
-                    return encode([frames.OTHER_SESSION])[0]
+                case [Poll(session) | Leave(session), *_] if session != self._marks[name]:
+                    return self._dismissal(session)
                 case [Poll(session, turn)]:
                     return self._poll(name, session, turn, None, 0)
                 case [Poll(session, turn), reply]:
@@ -248,6 +251,7 @@ class TlsAgentLinks:
             if self._gathering_until is not None:
                 transcript.forget_agent()
                 self._present.discard(name)
+                self._marks[name] = self._session + os.urandom(4).hex()
             if transcript.joined and not self._replays and transcript.stop is None:
                 self._restart = frames.NewSessionError(
                     f"Region {name}'s agent keeps starting again."
@@ -255,12 +259,12 @@ class TlsAgentLinks:
                 self._wait = self._timeout
                 self._begin(self._transcripts)
                 self._changed.notify_all()
-            return encode([Welcome(self._session, transcript.run)])[0]
+            return encode([Welcome(self._marks[name], transcript.run)])[0]
 
     def _poll(self, name: str, session: str, turn: int, reply: Message | None, size: int) -> bytes:
         with self._changed:
-            if session != self._session:  # it has changed while this call waited for the lock
-                return encode([frames.OTHER_SESSION])[0]
+            if session != self._marks[name]:  # it has changed while this call waited for the lock
+                return self._dismissal(session)
             transcript = self._transcripts[name]
             if not transcript.hear(turn, reply, size):
                 self._notify(f"Turned away an agent for region {name}: its replies have changed.")
@@ -271,6 +275,9 @@ class TlsAgentLinks:
             self._changed.notify_all()
             frame = self._changed.wait_for(lambda: transcript.frame_for(turn), HEARTBEAT_SECONDS)
             return frame or _WAIT
+
+    def _dismissal(self, mark: str) -> bytes:
+        return encode([_REPLACED if mark.startswith(self._session) else frames.OTHER_SESSION])[0]
 
     def _leave(self, name: str) -> bytes:
         with self._changed:
