@@ -9,8 +9,9 @@ SOURCES := pyproject.toml setup.py $(shell find agents common -name '*.pyx' -o -
 demo: $(VENV)/with-mpich
 	$(BIN)/mpirun -n 14 $(BIN)/python -m launch
 
+# With a worker on each core, BLAS threads would only fight each other.
 test: $(VENV)/with-dev
-	$(BIN)/python -m pytest -n 2 $(TESTS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 $(TESTS)
 
 test-all: $(VENV)/with-dev $(VENV)/with-peers
 	$(BIN)/python -m pytest -n 2 -m '' --timeout 900
