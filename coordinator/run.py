@@ -37,7 +37,7 @@ def failure(outcome: Outcome, worst_region: str | None) -> str:
             "adjustments."
         )
     closest, starts = outcome.closest, len({each.start for each in outcome.history})
-    where = ". The masks hide where." if worst_region is None else f", in region {worst_region}."
+    where = " The masks hide where." if worst_region is None else f", in region {worst_region}."
     return (
         f"No solution after {counted(len(outcome.history), 'iteration')}"
         f"{f', from {starts} starts' * (starts > 1)}. Iteration {closest.iteration} came closest, "

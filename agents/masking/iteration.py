@@ -11,7 +11,7 @@ from common.arrays import Flags, Floats
 from common.errors import ProtocolError
 from common.protocol.codec import Message
 from common.protocol.masked import IterationFlags, IterationSums, MaskedIterate, Place
-from common.protocol.messages import NO_PAIRS, Iterate, Layout, Move, Report
+from common.protocol.messages import NO_PAIRS, Iterate, Layout, Move, Report, Stage
 from common.protocol.shares import LARGEST_NUMBER, Share
 from common.sparse import SingularError
 
@@ -45,7 +45,9 @@ class MaskedIteration:
 
     def iterate(self, request: MaskedIterate) -> Share:
         """Make the move, take the local step, and give the share, still without its masks."""
-        values, self._is_first = self._move(request), request.move != Move.ADVANCE
+        values = self._move(request)
+        # The warm-up's first sums are of angles alone, and tell the flat starts apart.
+        self._is_first = request.move != Move.ADVANCE and request.stage < Stage.ANGLES
         if request.mark:
             self._marked = self._agreed
         report = self.answer(Iterate(*request[:4], values, NO_PAIRS))

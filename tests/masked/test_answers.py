@@ -118,8 +118,18 @@ def test_a_profile_for_all_may_give_factors_but_no_total_in_mw(tmp_path):
         batch("case30", tmp_path / "b", *words, totals)
 
 
+def test_it_tries_the_same_flat_starts():
+    """Two reference angles leave more to spread than the phase shift does, with it and without."""
+    case = grids.stressed("case30", 9)
+    case["bus"][1, [1, 8]] = 3, -20
+    case["branch"][9, 9] = 2
+    for exchange in ("condensed", "masked"):
+        with pytest.raises(NotConvergedError, match="from 4 starts"):
+            tieflow.solve(case, exchange=exchange)
+
+
 def test_a_failure_names_no_region(tmp_path):
-    with pytest.raises(NotConvergedError, match="The masks hide where"):
+    with pytest.raises(NotConvergedError, match=r" p\.u\. The masks hide where"):
         tieflow.solve(grids.stressed("case30", 9), exchange="masked", out=tmp_path)
     assert not command("report", tmp_path, "--out", tmp_path / "report.html")
 
