@@ -1,14 +1,18 @@
 """One rank's share of a batch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from agents.agent import Agent
+from agents.results.notes import RegionNotes
 from common.errors import TieflowError
 from launch.batch.dispatch import Dispatcher, Worker
 from launch.batch.hosting import host_agents
 from launch.batch.job import Batch
 from launch.batch.leading import lead_batch, lead_group, show
+from launch.output.console import warn
+from launch.output.warnings import own_warnings
 from launch.ranks.meeting import meet
 from launch.ranks.role import Lead
 
@@ -31,8 +35,18 @@ def run_batch(source: Callable[[], Batch], comm: "Intracomm | None") -> None:
         try:
             if summary := role.run(work):
                 show(role.job, summary)
+            if role.leader == 0:  # the other groups have the same base case
+                _warn_of_untold(role.agents)
         except TieflowError as error:
             if error.needs_abort or role.everyone is None:
                 raise
             failure = error
         end.close(failure)
+
+
+def _warn_of_untold(agents: Sequence[Agent]) -> None:
+    """The batch's own warnings lack the base case of a region that tells no totals."""
+    for agent in agents:
+        if agent.keeps_totals and agent.result:
+            for warning in (*own_warnings(agent.result), *RegionNotes(agent.result).warnings()):
+                warn(warning)

@@ -12,7 +12,7 @@ from common.protocol.masked import MaskedIterate
 from common.protocol.messages import Keep
 from launch.audit.inspection import audit
 from launch.audit.log import read_log
-from tests.batch.running import batch, rows, summary
+from tests.batch.running import batch, rows, summary, written
 from tests.trial.parties import EXAMPLE, NAMES, PATIENCE, TIEFLOW, Puppet, assert_right, tieflow
 from tests.trial.test_batches import Parties
 from tests.trial.test_ranks import job
@@ -44,6 +44,20 @@ def test_it_is_then_the_agent_that_warns(capsys):
     out, errors = capsys.readouterr()
     assert "Only their agents have the totals of area-1, area-2 and area-3." in out
     assert "has DC lines (1) in service, which are left out" in errors
+
+
+@pytest.mark.parametrize("words", [("--withhold-totals",), ("--exchange", "masked")])
+def test_and_so_it_is_in_a_batch(tmp_path, capsys, words):
+    batch(
+        "case_RTS_GMLC",
+        tmp_path / "out",
+        "--outages",
+        written(tmp_path / "list.csv", "scenario,branch\na,1"),
+        *words,
+    )
+    errors = capsys.readouterr().err
+    assert errors.count("has DC lines (1) in service, which are left out") == 1
+    assert "line 154: the generator at reference bus 113" in errors
 
 
 def test_in_a_batch_no_count_of_buses_leaves_either(files, start, tmp_path):
