@@ -68,8 +68,7 @@ class OwnFolder:
             base=rows_of((["base case"], []), *outcome, Totals([base], {}), [name])[0],
             warnings=[
                 *json.loads(self._listing.warnings),
-                *own_warnings(agent.result),
-                *RegionNotes(agent.result).warnings(),
+                *own_warnings(RegionNotes(agent.result)),
             ],
         ) | {"trial": request.batch}
         earlier = {"resume": batch.resume, "overwrite": batch.overwrite}

@@ -48,5 +48,5 @@ def _warn_of_untold(agents: Sequence[Agent]) -> None:
     """The batch's own warnings lack the base case of a region that tells no totals."""
     for agent in agents:
         if agent.keeps_totals and agent.result:
-            for warning in (*own_warnings(agent.result), *RegionNotes(agent.result).warnings()):
+            for warning in own_warnings(RegionNotes(agent.result)):
                 warn(warning)

@@ -86,7 +86,7 @@ class _Console(Observer):
         notes = RegionNotes(result)
         for line in violation_lines(notes.violations, 1):
             sys.stderr.write(f"Violation: {printable(line)}\n")
-        for warning in (*(own_warnings(result) if untold else ()), *notes.warnings()):
+        for warning in own_warnings(notes) if untold else notes.warnings():
             warn(warning)
 
 

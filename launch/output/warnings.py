@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 
 from agents.formats.matpower.split_fields import dc_lines_left_out
-from agents.results.region_result import RegionResult
+from agents.results.notes import RegionNotes
 from agents.results.remarks import Remark, sentences
 from common.protocol.messages import HIGHEST_VM, LOWEST_VM
 from common.protocol.options import Options
@@ -47,11 +47,13 @@ def all_warnings(run: Run, names: Sequence[str], options: Options) -> list[str]:
     ]
 
 
-def own_warnings(result: RegionResult) -> Iterator[str]:
-    """What a summary says from a region's totals, for an operator who sees none or tells none."""
-    yield from standing_warnings(result)
-    if dc_lines := dc_lines_left_out(result.region.model):
-        yield _dc_lines_warning(f"Region {result.region.name}", dc_lines)
+def own_warnings(notes: RegionNotes) -> Iterator[str]:
+    """All on one region, for an operator who sees no summary, or tells it no totals."""
+    yield from standing_warnings(notes.result)
+    region = notes.result.region
+    if dc_lines := dc_lines_left_out(region.model):
+        yield _dc_lines_warning(f"Region {region.name}", dc_lines)
+    yield from notes.warnings()
 
 
 def _dc_lines_warning(owner: str, count: int) -> str:

@@ -45,11 +45,7 @@ def run_report(run: StoredRun) -> str:
         warnings = [
             *(summary["warnings"] if summary else ()),
             *_unnamed_remarks(run, named),
-            *(
-                text
-                for each in untold
-                for text in (*own_warnings(each), *RegionNotes(each).warnings())
-            ),
+            *(text for each in untold for text in own_warnings(RegionNotes(each))),
         ]
         opening += [
             *(banner("warning", "Warning.", text) for text in warnings),

@@ -3,13 +3,12 @@
 import os
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from agents.region import Region
 from agents.results.region_result import RegionResult
-from agents.storage.region_file import read_region
 from agents.storage.result_file import read_result
 from common.errors import InputError, TieflowError
 from common.files.names import name_key
@@ -32,32 +31,42 @@ from launch.trial.batches import FRUITLESS_STARTS, check_own_inputs, join_shared
 from launch.trial.notices import notify, speaking_for_itself
 from launch.trial.terms import Terms
 
-#: Gives the region in a file, from the name in the agent's certificate.
-Reader = Callable[[Path, str], Region]
+
+@dataclass(frozen=True)
+class Operator:
+    """What an agent has in hand before it dials. The job has the signer of its certificate."""
+
+    job: Job
+    file: Path
+    region: Region
+    line: Line
+    wait: float
+    log: Path | None
+
+    def link(self, stack: ExitStack) -> TlsCoordinatorLink:
+        """One that has not yet knocked."""
+        witness = None if self.log is None else stack.enter_context(AuditLog(self.log, self.region))
+        return stack.enter_context(TlsCoordinatorLink(self.line, witness, notify))
+
+    def admitted(self, link: TlsCoordinatorLink) -> TlsCoordinatorLink:
+        """The link, once the coordinator has answered it."""
+        if not link.is_admitted:
+            link.knock(self.region.name, self.wait)
+        notify(f"Admitted as region {self.region.name} by the coordinator at {self.line.address}.")
+        return link
 
 
-def _from_region_file(file: Path, _: str) -> Region:
-    return read_region(file)
-
-
-def join_trial(
-    file: Path,
-    address: Address,
-    terms: Terms,
-    coordinator_name: str | None,
-    log: Path | None,
-    read: Reader = _from_region_file,
-) -> RegionResult:
-    """Take part with the region in this file, and return its converged result."""
-    job, region, line = _opened(file, address, terms, coordinator_name, read)
+def join_trial(operator: Operator) -> RegionResult:
+    """Take part in a solve, and return the region's converged result."""
+    job, region = operator.job, operator.region
     for left in reversed(range(FRUITLESS_STARTS + 1)):
         with ExitStack() as stack, speaking_for_itself():
-            link = _link(stack, line, region, log)
-            job = _claim_output(job, file, region.name, link)
-            _await_admission(link, line, region, terms.wait)
+            link = operator.link(stack)
+            job = _claim_output(job, operator.file, region.name, link)
             (agent,) = host_agents(job, [lambda: region], secret=True)
+            role = Role(job, agents=[agent], coordinator=operator.admitted(link))
             try:
-                result = PowerFlow(Role(job, agents=[agent], coordinator=link)).solve()
+                result = PowerFlow(role).solve()
                 break
             except NewSessionError:
                 if not left or not (agent.is_masked or agent.rounds == job.privacy.rounds_before):
@@ -69,32 +78,26 @@ def join_trial(
     return result.regions[region.name]
 
 
-def join_batch(
+def join_batch(operator: Operator) -> dict[str, Any]:
+    """The same for a batch. It returns the summary of the region's own folder."""
+    batch, region = operator.job, operator.region
+    assert isinstance(batch, Batch)
+    check_own_inputs(batch, region)
+    with speaking_for_itself():
+        return join_shared_batch(
+            batch, region, lambda stack: operator.admitted(operator.link(stack))
+        )
+
+
+def open_operator(
     file: Path,
+    read: Callable[[str], Region],
     address: Address,
     terms: Terms,
     coordinator_name: str | None,
     log: Path | None,
-    read: Reader = _from_region_file,
-) -> dict[str, Any]:
-    """The same for a batch. It returns the summary of the region's own folder."""
-    batch, region, line = _opened(file, address, terms, coordinator_name, read)
-    assert isinstance(batch, Batch)
-    check_own_inputs(batch, region)
-
-    def dial(stack: ExitStack) -> TlsCoordinatorLink:
-        link = _link(stack, line, region, log)
-        _await_admission(link, line, region, terms.wait)
-        return link
-
-    with speaking_for_itself():
-        return join_shared_batch(batch, region, dial)
-
-
-def _opened(
-    file: Path, address: Address, terms: Terms, coordinator_name: str | None, read: Reader
-) -> tuple[Job, Region, Line]:
-    """The job has the signer of this agent's certificate."""
+) -> Operator:
+    """`read` gives the region in the file, from the name in the agent's certificate."""
     job, invitation = terms.job, terms.invitation
     if invitation is None:
         source = str(terms.keys / credentials.CERTIFICATE_FILE)
@@ -109,7 +112,7 @@ def _opened(
         )
     if (holder := credentials.region_of(identity.chain[0])) is None:
         raise InputError(f"{source} is for no single region. Use this region's keys.")
-    region = job.with_own_export(read(file, holder))
+    region = job.with_own_export(read(holder))
     if name_key(holder) != name_key(region.name):
         raise InputError(
             f"{source} is for {holder}, and the region file holds {region.name}. Use that "
@@ -125,18 +128,8 @@ def _opened(
     signer = CertificateSigner(identity, authority, terms.fingerprint)
     name = coordinator_name or credentials.COORDINATOR_NAME
     line = Line(address, identity, authority, job.timeout, name)
-    return replace(job, privacy=replace(job.privacy, signer=signer)), region, line
-
-
-def _link(stack: ExitStack, line: Line, region: Region, log: Path | None) -> TlsCoordinatorLink:
-    witness = None if log is None else stack.enter_context(AuditLog(log, region))
-    return stack.enter_context(TlsCoordinatorLink(line, witness, notify))
-
-
-def _await_admission(link: TlsCoordinatorLink, line: Line, region: Region, wait: float) -> None:
-    if not link.is_admitted:
-        link.knock(region.name, wait)
-    notify(f"Admitted as region {region.name} by the coordinator at {line.address}.")
+    job = replace(job, privacy=replace(job.privacy, signer=signer))
+    return Operator(job, file, region, line, terms.wait, log)
 
 
 def _claim_output(job: Job, file: Path, name: str, link: TlsCoordinatorLink) -> Job:

@@ -38,6 +38,9 @@ from launch.trial.certificates import (
 )
 from launch.trial.invitation import invitation_text
 
+#: Its file, the region that it asks for, and its key.
+_Request = tuple[Path, str, Any]
+
 
 @dataclass
 class Plan:
@@ -91,14 +94,14 @@ def invite(
     """The coordinator's folder. Each request makes a region, whether or not a tie names it."""
     if os.path.lexists(out / REQUEST_FILE):
         raise InputError(f"{out} holds an operator's key. Choose another --out.")
-    found = [name for name, _ in map(read_request, requests)]
-    asked = {name_key(name): name for name in found}
+    found = _read_requests(requests)
+    asked = {name_key(name): name for _, name, _ in found}
     boundary = with_regions(ties, list(asked.values()), "The requests")
-    keys = _requested_keys(requests, boundary.names, out)
+    keys = _requested_keys(found, boundary.names, out)
     if lacking := [name for name in ties.names if name not in keys]:
         others = [
             f"{path} is for {name!r}"
-            for path, name in zip(requests, found, strict=True)
+            for path, name, _ in found
             if name_key(name) not in map(name_key, ties.names)
         ]
         raise InputError(
@@ -140,7 +143,7 @@ def issue(boundary: Path, requests: Sequence[Path] | None, lifetime: timedelta, 
         f"{out / 'coordinator'} is for the coordinator alone.",
     ]
     own_keys = {name: new_key() for name in names} if requests is None else {}
-    public_keys = _requested_keys(requests or (), names, boundary)
+    public_keys = _requested_keys(_read_requests(requests or ()), names, boundary)
     public_keys |= {name: key.public_key() for name, key in own_keys.items()}
     for name in names:
         if name in public_keys:
@@ -181,11 +184,16 @@ def describe(folder: Path) -> str:
     )
 
 
-def _requested_keys(paths: Sequence[Path], names: Sequence[str], boundary: Path) -> dict[str, Any]:
+def _read_requests(paths: Sequence[Path]) -> list[_Request]:
+    return [(path, *read_request(path)) for path in paths]
+
+
+def _requested_keys(
+    requests: Sequence[_Request], names: Sequence[str], boundary: Path
+) -> dict[str, Any]:
     known = {name_key(name): name for name in names}
     keys: dict[str, Any] = {}
-    for path in paths:
-        asked, key = read_request(path)
+    for path, asked, key in requests:
         name = known.get(name_key(asked))
         if name is None:
             raise InputError(

@@ -1,7 +1,6 @@
 """The coordinator's side of a trial."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from common.errors import InputError
@@ -55,9 +54,12 @@ def lead_trial(
             show(job, lead_shared_batch(job, new_lead))
         else:
             for left in reversed(range(FRUITLESS_STARTS + 1)):
-                with suppress(*[NewSessionError] * (left > 0)):
+                try:
                     PowerFlow(Role(job, new_lead()), observer).solve()
                     return
+                except NewSessionError:
+                    if not left:
+                        raise
                 notify("The solve begins again, with new keys.")
 
 

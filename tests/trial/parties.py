@@ -28,7 +28,7 @@ from common.transport.tls.server import TlsAgentLinks
 from common.transport.tls.signatures import CertificateSigner
 from launch.cli import main
 from launch.job import Job
-from launch.trial.joining import join_trial
+from launch.trial.joining import join_trial, open_operator
 from launch.trial.terms import Terms
 from tests.mpi import launcher
 
@@ -156,7 +156,8 @@ class Files:
         """Run the agent's command in a thread."""
         file = file or self.region(name)
         terms = Terms(Job(file, timeout=timeout, **job), keys or self.keys(name), PATIENCE)
-        return in_thread(join_trial, file, address, terms, None, log)
+        given = file, lambda _: read_region(file), address, terms, None, log
+        return in_thread(lambda: join_trial(open_operator(*given)))
 
     def join_all(self, address, names=NAMES, **job):
         return [self.join(address, name, **job) for name in names]

@@ -143,7 +143,7 @@ def test_an_agent_with_a_changed_file_cannot_rejoin(files, hub, tmp_path):
 
 
 def test_an_agent_that_keeps_crashing_cannot_hold_the_run_for_ever():
-    transcript = Transcript(timeout=10, wait=10)
+    transcript = Transcript(timeout=10)
     for request in (Hello(1, ""), Settle(False)):
         transcript.post(request)
     deadlines = []

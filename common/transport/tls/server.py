@@ -88,7 +88,7 @@ class TlsAgentLinks:
 
     def _begin(self, names: Iterable[str]) -> None:
         self._transcripts = {
-            name: Transcript(self._timeout, self._wait, replays=self._replays) for name in names
+            name: Transcript(self._timeout, replays=self._replays) for name in names
         }
         self._session = os.urandom(8).hex()
         #: Per region: the mark that its agent polls with. A successor gets a new one.

@@ -24,14 +24,14 @@ class Transcript:
     Without `replays`, it keeps only the last two turns, which a broken link may ask for again.
     """
 
-    def __init__(self, timeout: float, wait: float, *, replays: bool = True) -> None:
+    def __init__(self, timeout: float, *, replays: bool = True) -> None:
         self._timeout, self._replays = timeout, replays
         #: Both are by turn, from 0.
         self._requests: dict[int, bytes] = {}
         self._fingerprints: dict[int, bytes] = {}
         self._asked = self._answered = 0
         self._calls_left = 0
-        self.deadline = monotonic() + wait  #: when the region counts as lost
+        self.deadline = -math.inf  #: when the region counts as lost, once it has joined
         self.reply: tuple[Message, int] = (), 0  #: the latest, with its size
         self.run = ""
         self.stop: Stop | None = None

@@ -56,7 +56,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Serve one power flow, or a batch."""
     from common.transport.tls.address import parse_address
-    from launch.trial.joining import join_batch, join_trial
+    from launch.trial.joining import join_batch, join_trial, open_operator
 
     file, terms = Path(arguments.region), _terms(arguments)
     address = terms.invitation.address if terms.invitation else None
@@ -64,13 +64,15 @@ def run(arguments: argparse.Namespace) -> None:
         address = parse_address(arguments.connect, "--connect")
     if address is None:
         raise InputError("Give the coordinator's address with --connect, or in an --invitation.")
-    read = partial(_read, arguments, terms)
-    given = file, address, terms, arguments.coordinator_name, arguments.audit, read
+    read = partial(_read, arguments, terms, file)
+    operator = open_operator(
+        file, read, address, terms, arguments.coordinator_name, arguments.audit
+    )
     if isinstance(terms.job, Batch):
-        text = summary_text(join_batch(*given))
+        text = summary_text(join_batch(operator))
         print(printable(f"{text}\n\nThe region's results are in {arguments.out}."))
     else:
-        _show(join_trial(*given), arguments.out)
+        _show(join_trial(operator), arguments.out)
 
 
 def _terms(arguments: argparse.Namespace) -> Terms:
@@ -134,5 +136,5 @@ def _show(result: RegionResult, out: Path | None) -> None:
             f"Region {name}'s own export of {own_mw:z,.6g} MW was not held. The coordinator has no "
             "--balance interchange, or a --schedule that says otherwise."
         )
-    for warning in (*own_warnings(result), *notes.warnings()):
+    for warning in own_warnings(notes):
         warn(warning)
