@@ -1,5 +1,10 @@
-"""What the coordinator can work out from all that it gets; docs/privacy.md cites these."""
+"""What the coordinator can work out from all that it gets; docs/privacy.md cites these.
 
+Masks and rotations cannot be seeded: they depend on the last bits of every request. So a bound on
+them must be one that chance breaks about once in a billion runs.
+"""
+
+from functools import partial
 from itertools import pairwise, permutations
 
 import numpy as np
@@ -35,34 +40,41 @@ def exposed(small_cases, tmp_path):
     return open_grid(small_cases / "two_areas.m", tmp_path / "regions.csv")
 
 
-def nearest_admittance(matrices):
+def reading_error(matrix):
     """How near the method comes to the line, if it is tried on every pair of blocks."""
+    blocks = matrix.reshape(len(matrix) // 2, 2, -1, 2).swapaxes(1, 2)
     found = [
         admittance_between(blocks[i, k], blocks[k, i])
-        for matrix in matrices
-        for blocks in [matrix.reshape(len(matrix) // 2, 2, -1, 2).swapaxes(1, 2)]
         for i, k in permutations(range(len(blocks)), 2)
     ]
     return np.abs(np.array(found) * complex(0.02, 0.11) - 1).min()
 
 
 def test_the_method_that_reads_a_condensed_report_gets_nothing(exposed):
+    """It does no better on a sum than on any matrix with those singular values, and no better on
+    a share than on random words."""
     b = exposed.boundary.names.index("b")
     plain = run_split(exposed, {})[b]
     (layout,), reports = replies(plain, messages.Layout), replies(plain, messages.Report)
-    assert nearest_admittance([condensed_matrix(layout, reports[0])]) < 1e-12
+    assert reading_error(condensed_matrix(layout, reports[0])) < 1e-12
 
-    agents = run_split(exposed, MASKED)
-    sums = summed_matrices(agents)
+    runs, random = [run_split(exposed, MASKED) for _ in range(50)], np.random.default_rng(0)
+    sums = [matrix for agents in runs for matrix in summed_matrices(agents)]
+    size = len(sums[0])
     shares = [
-        share.matrix.reshape(sums[0].shape) * 2.0**-53
-        for agent in agents
-        for share in replies(agent, MaskedShare)
+        share.matrix.reshape(size, size) * 2.0**-53
+        for agents in runs
+        for share in replies(agents[b], MaskedShare)
         if share.matrix.size
     ]
-    assert len(sums) > 1
-    assert nearest_admittance(sums) > 0.5
-    assert nearest_admittance(shares) > 1e-3  # as near as so many random numbers may come
+    rotation = partial(stats.ortho_group.rvs, size, random_state=random)
+    like_sums = [rotation() * np.linalg.svd(each)[1] @ rotation() for each in sums * 4]
+    like_shares = random.uniform(-(2**10), 2**10, (4 * len(shares), size, size))
+    for seen, drawn in (sums, like_sums), (shares, like_shares):
+        errors, by_chance = ([reading_error(each) for each in group] for group in (seen, drawn))
+        assert len(errors) >= 100
+        assert min(errors) > 1e-6
+        assert stats.ks_2samp(errors, by_chance).pvalue > 1e-10
 
 
 def test_no_number_of_a_condensed_run_is_in_a_masked_one(exposed):
@@ -95,7 +107,6 @@ def test_the_coordinator_gets_only_these_kinds_of_message():
 
 
 def test_a_single_share_is_uniform_and_so_is_the_sum_of_all_but_one():
-    """Masks are not seeded, so each bound is one that chance passes once in a billion runs."""
     agents = run_split(open_grid("case118", 4), MASKED)
     first, *others = (replies(agent, MaskedShare) for agent in agents)
     matrices = [sum(each.matrix for each in turn) for turn in zip(*others, strict=True)]
