@@ -250,7 +250,8 @@ REASONS = re.compile(
             r"A profile that gives the MW of an area or of the grid needs each region's total, "
             r"which this one keeps to itself\. Use factors, or give each region its own file\.",
             r"Its input or its output folder has a fault, which its own message names\.",
-            r"The coordinator broke the protocol: [A-Za-z ,]{1,80}\.",
+            r"The coordinator broke the protocol: [A-Za-z ,-]{1,80}\.",
+            r'--exchange masked needs an extra\. Install it with pip install "\.\[tls\]"\.',
             r"The coordinator speaks protocol version -?\d+ and this agent version \d+\. "
             r"Install the same release of tieflow on both\.",
             rf"(?:(?:{_FLAG}) is {_VALUE} for the coordinator and {_VALUE} for the agent\. )"

@@ -1,17 +1,19 @@
+import ast
 import json
 from pathlib import Path
 
 import pytest
 
+from agents.agent import Agent
 from agents.storage.region_file import read_region
-from common.errors import InputError
+from common.errors import InputError, ProtocolError, RefusalError
 from common.protocol import batch_messages, masked, messages, sweep, x_nodes
 from common.protocol.codec import encode
 from common.transport.tls import frames
 from common.transport.tls.address import Address
 from launch.audit.inspection import audit
 from launch.audit.log import AuditLog, read_log
-from launch.audit.permitted import PERMITTED
+from launch.audit.permitted import PERMITTED, REASONS
 from tests.trial.parties import EXAMPLE, PATIENCE, edited, tieflow
 
 #: South's log of the example, as the first release wrote it.
@@ -199,3 +201,19 @@ def test_every_reply_of_a_batch_is_permitted_and_no_request_is():
     replies = {"Bundle", "Listing", "Pieces", "Nominee", "Remained", "Assessed", "ScenarioTotals"}
     replies |= {"Progressed", "Linearized", "Corrections", "Residuals", "Accepted"}
     assert {*vars(batch_messages), *vars(sweep)} & PERMITTED.keys() == replies
+
+
+def test_every_fixed_sentence_that_an_agent_fails_with_is_permitted(pytestconfig):
+    kinds = {each.__name__: each for each in (ProtocolError, RefusalError)}
+    raised = [
+        kinds[node.exc.func.id](node.exc.args[0].value)
+        for folder in ("agents", "common/protocol", "launch/batch")
+        for path in (pytestconfig.rootpath / folder).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.Raise) and isinstance(node.exc, ast.Call)
+        if getattr(node.exc.func, "id", None) in kinds
+        if isinstance(node.exc.args[0], ast.Constant)
+    ]
+    reasons = [Agent(lambda: None).fail(each).reason for each in raised]
+    assert len(reasons) > 40
+    assert [each for each in reasons if not REASONS.fullmatch(each)] == []
