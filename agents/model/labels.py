@@ -29,6 +29,13 @@ def bus_label(model: GridModel, row: int) -> str:
     return label(model.buses, row, model.buses.base_kv[row])
 
 
+def x_node_label(model: GridModel, row: int) -> str:
+    """What the neighbours must call an X-node, unless that is a machine's id."""
+    agreed = str(model.buses.column("x_node")[row])
+    name = _name(model.buses, row) if model.has_own_names else ""
+    return name if name and len(agreed) > _READABLE_ID else agreed
+
+
 def cited(elements: Elements, row: int) -> str:
     """A thing in a list of `Remarks`."""
     return short_name(elements, row) + (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agents.model.grid import GridModel
-from agents.model.labels import short_name
+from agents.model.labels import x_node_label
 from common.arrays import Numbers
 
 
@@ -22,14 +22,8 @@ def with_unpaired_listed(model: GridModel, x_buses: Numbers | None = None) -> Gr
     return model.remarked(
         (
             "X-nodes that no other region names keep their injection",
-            f"{short_name(buses, row) if _is_named_so(model, row) else buses.x_node[row]} "
-            f"({drawn[row].real:z,.6g} MW out)",
+            f"{x_node_label(model, row)} ({drawn[row].real:z,.6g} MW out)",
             buses.number[row],
         )
         for row in rows
     )
-
-
-def _is_named_so(model: GridModel, row: int) -> bool:
-    """Whether the file names this X-node. Otherwise the user has, and may have misspelt it."""
-    return model.has_own_names and not str(model.buses.source_id[row]).isdigit()

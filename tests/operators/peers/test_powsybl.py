@@ -572,3 +572,11 @@ def test_a_misspelt_x_node_is_named(pytestconfig, tmp_path):
     assert warned(result, "XNO_S012 (110 MW out)")
     study.write_text(study.read_text().replace("XNO_SO11", "other"))
     assert warned(tieflow.solve(study), "No X-node or tie joins north and south to another region")
+
+
+def test_an_x_node_that_the_user_has_named_anew_goes_by_that_name(pytestconfig, tmp_path):
+    study = (
+        shutil.copytree(pytestconfig.rootpath / "examples/operators", tmp_path / "a") / "study.toml"
+    )
+    study.write_text(study.read_text() + 'x_nodes = { XNO_SO12 = "Border 2" }\n')
+    assert "Border 2 (" in "".join(warned(tieflow.solve(study), "keep their injection"))
