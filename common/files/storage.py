@@ -16,6 +16,7 @@ from common.files.names import file_name
 from common.files.text import read_bytes
 
 __all__ = [
+    "HDF5_SIGNATURE",
     "FileFormat",
     "atomic_path",
     "file_name",
@@ -27,6 +28,7 @@ __all__ = [
     "write_hdf5",
 ]
 
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _KIND_PREFIX = "tieflow "
 #: Files are written uncompressed, but a user may have repacked one.
 _MAX_COMPRESSION = 1000
@@ -122,7 +124,7 @@ def read_hdf5(path: Path, file_format: FileFormat) -> NamedArrays:
     import h5py
 
     image = read_bytes(path)
-    if not image.startswith(b"\x89HDF"):
+    if not image.startswith(HDF5_SIGNATURE[:4]):  # a copy in text mode spoils the rest
         raise InputError(f"{path} is not a tieflow {file_format.kind} file: it is not HDF5.")
     arrays: dict[str, Any] = {}
 
@@ -153,6 +155,6 @@ def is_hdf5(path: Path) -> bool:
     """Whether a file begins as ours do. A MAT-file of version 7.3 has a header of its own first."""
     try:
         with path.open("rb") as file:
-            return file.read(8) == b"\x89HDF\r\n\x1a\n"
+            return file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
     except (OSError, ValueError):
         return False

@@ -2,8 +2,9 @@
 
 import re
 
+from common.files.storage import HDF5_SIGNATURE
+
 GZIP = b"\x1f\x8b\x08"
-HDF5 = b"\x89HDF\r\n\x1a\n"
 OCTAVE_BINARY = b"Octave-1-"
 
 _OCTAVE_HEADING = b"# Created by Octave"
@@ -13,7 +14,7 @@ _OCTAVE_VARIABLE = re.compile(rb"(?:\s*+[#%][^\r\n]*+)*?\s*+[#%] name: \w+\s+[#%
 
 def holds_variables(data: bytes, suffix: str) -> bool:
     """Whether a case file with this suffix, in lower case, was saved and is not a program."""
-    if suffix == ".mat" or data.startswith((GZIP, HDF5, OCTAVE_BINARY)):
+    if suffix == ".mat" or data.startswith((GZIP, HDF5_SIGNATURE, OCTAVE_BINARY)):
         return True
     if data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI"):
         return True

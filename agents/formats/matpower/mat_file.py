@@ -9,11 +9,12 @@ import numpy as np
 
 from agents.formats.matpower.case import Case
 from agents.formats.matpower.fields import case_from_fields, choose_case, table_lines
-from agents.formats.matpower.first_bytes import GZIP, HDF5, OCTAVE_BINARY, is_octave_text
+from agents.formats.matpower.first_bytes import GZIP, OCTAVE_BINARY, is_octave_text
 from agents.formats.matpower.mat_limits import Allowance
 from agents.formats.matpower.mat_v5 import dump_v5, load_v5
 from agents.model import Extra
 from common.errors import InputError
+from common.files.storage import HDF5_SIGNATURE
 from common.limits import MAX_FILE_BYTES
 
 _CHUNK_BYTES = 2**20
@@ -36,7 +37,7 @@ def _load(data: bytes, source: str) -> dict[str, Any]:
     try:
         if data.startswith(GZIP):
             data = _unzipped(data, source, allowance)
-        if data.startswith((OCTAVE_BINARY, HDF5)):
+        if data.startswith((OCTAVE_BINARY, HDF5_SIGNATURE)):
             raise InputError(
                 f"{source}: this is not a MAT-file but Octave's binary format, or plain HDF5. "
                 "In Octave, load it and save it with: save -text FILE.mat mpc"
@@ -46,7 +47,7 @@ def _load(data: bytes, source: str) -> dict[str, Any]:
                 from agents.formats.matpower.octave_text import load_octave_text
 
                 return load_octave_text(data, source, allowance)
-            if data.startswith(HDF5, _V73_HEADER_BYTES):
+            if data.startswith(HDF5_SIGNATURE, _V73_HEADER_BYTES):
                 from agents.formats.matpower.mat_v73 import load_v73
 
                 return load_v73(data, allowance)
