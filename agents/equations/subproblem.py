@@ -155,7 +155,11 @@ class Subproblem:
     def _move(self, request: Iterate) -> Floats:
         move, values, contacts = request.move, request.values, self.network.contacts
         if move == _ADVANCE and self._x is not None and len(values) == self.exchange.step_pairs:
-            return self.model.moved(self._x, self.exchange.whole_step(values))  # (17)
+            z = self.model.moved(self._x, self.exchange.whole_step(values))  # (17)
+            if self._stage >= _WARM_UP:
+                # The extra nodes stay. Masks would add rounding error, and a level's sign counts.
+                z[self.network.buses :] = self._x[self.network.buses :]
+            return z
         if move == _RETURN and self.marked is not None:
             return self.marked
         if move == _STAY and not len(values):

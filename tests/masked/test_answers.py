@@ -73,6 +73,13 @@ def test_with_balancing_regulators_and_limits_in_any_split(seed):
     assert any("falls short" in each for each in masked.summary["warnings"]) == is_short
 
 
+def test_the_masks_rounding_does_not_steer_the_balancing():
+    """If the warm-up let it give the level a sign, half of all runs would take another course."""
+    plain = tieflow.solve(EXAMPLE, **HARDEST).summary["iterations"]
+    for _ in range(12):
+        assert tieflow.solve(EXAMPLE, exchange="masked", **HARDEST).summary["iterations"] == plain
+
+
 def test_a_solver_follows_updates():
     with tieflow.Solver("mesh-53", exchange="masked") as masked, tieflow.Solver("mesh-53") as plain:
         for change in ({"load_factor": 1.0}, {"load_factor": 1.05}, {"tie": 2}):
