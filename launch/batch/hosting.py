@@ -10,7 +10,7 @@ from agents.block import ScenarioLists
 from agents.region import Region
 from agents.results.scenario_limits import ScenarioLimits
 from common.errors import InputError, ProtocolError, RefusalError
-from common.protocol.batch_messages import Survey
+from common.protocol.batch_messages import Listing, Survey
 from launch.batch.archive import RegionArchive
 from launch.batch.folder import BATCH_VERSION
 from launch.batch.inputs.listing import Outages, Steps, kept_at_home, listing
@@ -52,11 +52,15 @@ def host_agents(
             outages, warnings=[*outages.warnings, *rating_warnings(region, survey.rating)]
         )
         told = own = listing(region, network.region.ties.row, steps, outages)
-        rows = ViolationRows(region, network, limits, survey.version, all_ties=batch.in_trial)
-        archive: Archive = RegionArchive(batch, writing, rows, survey, outages)
-        if batch.in_trial:
-            told = kept_at_home(own, region.name, None if batch.share_names else outages.open_names)
-            archive = OwnFolder(batch, agent, archive, own, limits, survey)
+        is_party = batch.is_party(masked=agent.is_masked)
+        rows = ViolationRows(region, network, limits, survey.version, all_ties=is_party)
+        archive: Archive
+        if is_party:
+            told, whole = _told(batch, own, region, outages), batch.in_whole_folder(region.name)
+            archive = RegionArchive(whole, writing, rows, survey, outages)
+            archive = OwnFolder(whole, agent, archive, own, limits, survey)
+        else:
+            archive = RegionArchive(batch, writing, rows, survey, outages)
         return ScenarioLists(
             told, len(outages.names), steps.change, outages.change, steps.take_totals
         ), archive
@@ -73,6 +77,14 @@ def host_agents(
         for index, loader in enumerate(loaders)
     ]
     return agents
+
+
+def _told(batch: Batch, own: Listing, region: Region, outages: Outages) -> Listing:
+    """The names in a file that rank 0 has too are no secret, and they join the regions' parts."""
+    own_outages = not batch.share_names and (OUTAGES in batch.own_sources or outages.every)
+    open_steps = batch.share_names or PROFILE not in batch.own_sources
+    open_outages = outages.open_names if own_outages else None
+    return kept_at_home(own, region.name, open_outages, open_steps=open_steps)
 
 
 def _check_terms(batch: Batch, survey: Survey) -> None:

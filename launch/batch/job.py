@@ -40,8 +40,7 @@ class Batch(Job):
     #: A rank with a region file may also have a folder and scenario files that rank 0 has not.
     own_folder: bool = False
     own_sources: frozenset[str] = frozenset()
-    #: For a party to a trial, which keeps a whole folder of its own.
-    in_trial: bool = False
+    in_trial: bool = False  #: over TLS
     share_names: bool = False
 
     needs_one_folder: ClassVar[bool] = True
@@ -89,6 +88,17 @@ class Batch(Job):
         first = json.loads(source or "{}")
         own = frozenset(kind for kind, each in self.sources.items() if each != first.get(kind))
         return replace(self, own_folder=out != str(self.out), own_sources=own)
+
+    def is_party(self, *, masked: bool) -> bool:
+        """Whether an agent keeps its scenarios' names, and a whole folder, as in a trial."""
+        return self.in_trial or (masked and self.own_folder)
+
+    def in_whole_folder(self, region: str) -> Self:
+        """For such an agent. Over TLS it has claimed its folder, and shows its own progress."""
+        if self.in_trial:
+            return self
+        self.claim_folder([region])
+        return replace(self, own_folder=False, progress="none")
 
     def check(self) -> Grid:
         """See `Job`."""

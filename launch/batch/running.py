@@ -1,13 +1,16 @@
 """One rank's share of a batch."""
 
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from agents.agent import Agent
+from agents.batch_agent import BatchAgent
 from agents.results.notes import RegionNotes
 from common.errors import TieflowError
 from launch.batch.dispatch import Dispatcher, Worker
+from launch.batch.folder import read_manifest
 from launch.batch.hosting import host_agents
 from launch.batch.job import Batch
 from launch.batch.leading import lead_batch, lead_group, show
@@ -22,7 +25,10 @@ if TYPE_CHECKING:
 
 def run_batch(source: Callable[[], Batch], comm: "Intracomm | None") -> None:
     """Whatever fails, and in whichever group, all ranks raise. On one it is not `relayed`."""
-    with meet(source, comm, host_agents) as role:
+    with meet(source, comm, host_agents) as role, ExitStack() as archives:
+        for agent in role.agents:
+            assert isinstance(agent, BatchAgent)
+            archives.enter_context(agent.closing)
         end: Dispatcher | Worker
         work: Callable[[Lead], dict[str, Any] | None]
         if role.everyone and role.rank:
@@ -36,7 +42,7 @@ def run_batch(source: Callable[[], Batch], comm: "Intracomm | None") -> None:
             if summary := role.run(work):
                 show(role.job, summary)
             if role.leader == 0:  # the other groups have the same base case
-                _warn_of_untold(role.agents)
+                _warn_of_untold(role.job, role.agents)
         except TieflowError as error:
             if error.needs_abort or role.everyone is None:
                 raise
@@ -44,9 +50,13 @@ def run_batch(source: Callable[[], Batch], comm: "Intracomm | None") -> None:
         end.close(failure)
 
 
-def _warn_of_untold(agents: Sequence[Agent]) -> None:
-    """The batch's own warnings lack the base case of a region that tells no totals."""
+def _warn_of_untold(batch: Batch, agents: Sequence[Agent]) -> None:
+    """Rank 0 cannot warn of a party's files, or of the base case of one that tells no totals."""
     for agent in agents:
-        if agent.keeps_totals and agent.result:
-            for warning in own_warnings(RegionNotes(agent.result)):
-                warn(warning)
+        warnings = []
+        if batch.is_party(masked=agent.is_masked):
+            warnings = read_manifest(batch.out)["warnings"]
+        elif agent.keeps_totals and agent.result:
+            warnings = list(own_warnings(RegionNotes(agent.result)))
+        for warning in warnings:
+            warn(warning)

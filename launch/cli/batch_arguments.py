@@ -12,8 +12,8 @@ from launch.batch.progress import STYLES
 BATCH_DEFAULTS = {"local_step": "none"}
 
 
-def add_scenarios(parser: argparse.ArgumentParser, *, has_files: bool = True) -> Any:
-    """Declare the flags, and return their group. A trial's coordinator has no files."""
+def add_scenarios(parser: argparse.ArgumentParser, *, has_files: bool = True) -> None:
+    """Declare the flags. A trial's coordinator has no files."""
     group = parser.add_argument_group("scenarios")
     if has_files:
         group.add_argument(
@@ -35,6 +35,11 @@ def add_scenarios(parser: argparse.ArgumentParser, *, has_files: bool = True) ->
             "--profile-unit", choices=UNITS, help="of its values, where a header does not say it"
         )
         group.add_argument("--voltages", action="store_true", help="store all voltages, in HDF5")
+        group.add_argument(
+            "--share-names",
+            action="store_true",
+            help="in a trial, tell the others the names of all own scenarios",
+        )
     else:
         for kind, words in ((OUTAGES, ("all", "generators")), (PROFILE, ())):
             group.add_argument(
@@ -54,7 +59,6 @@ def add_scenarios(parser: argparse.ArgumentParser, *, has_files: bool = True) ->
         default=STYLES[0],
         help="(default: a bar if standard error is a terminal, else lines)",
     )
-    return group
 
 
 def add_earlier(parser: argparse.ArgumentParser) -> None:

@@ -41,13 +41,8 @@ def add_terms(
         help=f"wait this long for {awaited} to turn up (default: %(default)g)",
     )
     add_timeout(parser)
-    scenarios = batch_arguments.add_scenarios(parser, has_files=is_agent)
+    batch_arguments.add_scenarios(parser, has_files=is_agent)
     if is_agent:
-        scenarios.add_argument(
-            "--share-names",
-            action="store_true",
-            help="tell the others the names of all own scenarios",
-        )
         add_privacy(parser, on_ranks=False)
     add_options(parser)
 

@@ -2,6 +2,8 @@
 
 import pytest
 
+from launch.audit.inspection import audit
+from launch.audit.log import read_log
 from tests.batch.running import batch, contents, rows, written
 from tests.mpi.launcher import LAUNCH, finish, messages, start
 from tests.trial.parties import EXAMPLE, NAMES, prepare_region, tieflow
@@ -70,3 +72,54 @@ def test_own_scenarios_and_own_folders(run, tmp_path):
     ]
     assert run(lambda name: words_of(name, "--overwrite")).returncode == 0
     assert contents(tmp_path / "south")["voltages/south.h5"] != before["voltages/south.h5"]
+
+
+def masked(tmp_path, name, *words):
+    own = "--out", tmp_path / name, "--audit", tmp_path / "logs"
+    return "--exchange", "masked", *own, *words
+
+
+def test_under_masks_a_rank_keeps_its_names_and_a_whole_folder(run, tmp_path, capsys):
+    def words_of(name):
+        shares = ["--share-names"] * (name == "east")
+        return masked(tmp_path, name, "--outages", "all", "--resume", *shares)
+
+    job = run(words_of)
+    assert job.returncode == 0, job.stderr
+    assert not audit(read_log(tmp_path / "logs/north.jsonl")).scenarios
+    heard = (tmp_path / "logs/south.jsonl").read_text()
+    assert "north #1" in heard
+    assert "north/branch" not in heard
+    assert "east/branch-1" in heard
+    assert not tieflow("audit", tmp_path / "logs/east.jsonl")
+    assert "Read the scenario names yourself" in capsys.readouterr().out
+    expected = {
+        row["scenario"]: row for row in rows(batch(EXAMPLE, tmp_path / "s", "--outages", "all"))
+    }
+    own = zip(*(rows(tmp_path / name) for name in NAMES), strict=True)
+    for summed, parts in zip(rows(tmp_path / "hub"), own, strict=True):
+        (name,) = {each["scenario"] for each in parts} & expected.keys()
+        row = expected.pop(name)
+        assert float(summed["loss_mw"]) == pytest.approx(float(row["loss_mw"]), abs=1e-5)
+        lowest = min(float(each["vm_min"]) for each in parts)
+        assert lowest == pytest.approx(float(row["vm_min"]), abs=1e-8)
+    assert not expected
+    before = rows(tmp_path / "north")
+    assert "Resuming after" in run(words_of).stdout
+    assert rows(tmp_path / "north") == before
+
+
+def test_under_masks_a_common_list_joins_the_regions_and_an_own_profile_stays(run, tmp_path):
+    joint = written(tmp_path / "j.csv", "scenario,region,branch\nboth,north,2\nboth,south,1\n")
+    profile = written(tmp_path / "p.csv", "step,load_factor\nstrike,0.9\n")
+
+    def words_of(name):
+        own = (profile, "--profile-unit", "factor") if name == "north" else ["study"]
+        return masked(tmp_path, name, "--outages", joint, "--profile", *own)
+
+    job = run(words_of)
+    assert job.returncode == 0, job.stderr
+    assert [row["scenario"] for row in rows(tmp_path / "hub")] == ["step 1 / both"]
+    assert [row["scenario"] for row in rows(tmp_path / "north")] == ["strike / both"]
+    assert job.stderr.count("have no effect") == 1
+    assert "p.csv" not in (tmp_path / "logs/north.jsonl").read_text()

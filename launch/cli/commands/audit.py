@@ -49,6 +49,8 @@ def run(arguments: argparse.Namespace) -> None:
     print(
         "\nPassed: every bus that was named is the end of a tie, and every array is sized by the "
         "ties.\nThe values marked 'whole region' are single numbers that name no bus."
+        + "\nRead the scenario names yourself: they may name lines and buses."
+        * bool(findings.scenarios)
     )
 
 
