@@ -10,6 +10,7 @@ between two ranks measures here, plus an assumed network. As root, it is also ch
 hosts that are network namespaces, with what a ping-pong between two of those costs.
 """
 
+import argparse
 import os
 import subprocess
 import sys
@@ -136,7 +137,9 @@ def project(costs: Costs, scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["--ping-pong"]:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--ping-pong", action="store_true", help=argparse.SUPPRESS)
+    if parser.parse_args().ping_pong:
         sys.exit(ping_pong())
     print(hardware())
     local = measured_costs(apart=False)

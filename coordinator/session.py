@@ -121,7 +121,8 @@ class Session:
         if self.options.balance == "interchange" and not any(e.scheduled for e in self.layouts):
             raise InputError(
                 "--balance interchange needs the export of at least one region. Give --schedule, "
-                "or export_mw in the study or the profile, or prepare a region with --export-mw. "
+                "or export_mw in the study or the profile, or --export-mw to an agent or to "
+                "prepare region. "
                 "A RAW file's own count only if it is split by area."
             )
 

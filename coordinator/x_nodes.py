@@ -164,7 +164,8 @@ def pairing_warnings(joined: Boundary, views: dict[int, HalfLines]) -> list[str]
             alike[key[:at], key[at + 1 :]].append((name, region))
     warnings = [
         f"The X-nodes {listed([f'{name!r} of {region}' for name, region in group])} differ in one "
-        "character, and are not joined. If they are one node, correct its name."
+        "character, and are not joined. If they are one node, and not the ends of a DC link, "
+        "correct its name."
         for group in alike.values()
         if len({region for _, region in group}) > 1
     ]

@@ -22,8 +22,8 @@ def with_unpaired_listed(model: GridModel, x_buses: Numbers | None = None) -> Gr
     return model.remarked(
         (
             "X-nodes that no other region names keep their injection",
-            f"{x_node_label(model, row)} ({drawn[row].real:z,.6g} MW out)",
+            f"{x_node_label(model, row)} ({abs(mw):,.6g} MW {'in' if mw < 0 else 'out'})",
             buses.number[row],
         )
-        for row in rows
+        for row, mw in zip(rows, drawn[rows].real, strict=True)
     )

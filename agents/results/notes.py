@@ -35,7 +35,8 @@ def divergence_at(region: Region, row: int, reason: str) -> NotConvergedError:
     branches = model.branches.closed & (model.branches.bus == bus).any(axis=1)
     at_ties = ties.parameters[ties.closed & (ties.near_bus == bus)]
     r_and_x = np.vstack([model.branches.parameters[branches], at_ties])[:, :2]
-    text = f"{reason} It is at bus {bus_label(model, row)} ({model.place(model.buses, row)})."
+    place = model.place(model.buses, row)
+    text = f"{reason} That mismatch is at bus {bus_label(model, row)} ({place})."
     if (least := np.hypot(*r_and_x.T).min(initial=np.inf)) < _TINY_IMPEDANCE:
         text += (
             f" A branch there has an impedance of {least:.1g} p.u., which is too small to compute "

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from common.protocol.messages import Move, Settle, Settled
 from common.protocol.options import Options
@@ -135,6 +135,8 @@ class Attempts:
         return self._aladin.iterate(guard, start, len(self._outcome.history) + 1)
 
     def _record(self, progress: Progress) -> None:
+        if 0 < self._outcome.last_pass == len(self._outcome.history):
+            progress = replace(progress, after_control=True)
         self._outcome.history.append(progress)
         if self._watch is not None:
             self._watch(progress)

@@ -18,6 +18,7 @@ class Progress:
     objective: float = math.inf  #: f(x), which is also the solution gap, as f(x*) = 0
     deviation: float = math.inf  #: ‖x − x*‖∞ where the agents were given x*, otherwise 0
     switched: bool = False  #: the equations have changed, as a participant met or left a limit
+    after_control: bool = False  #: it is the first since a control acted
 
     def within(self, tol: float) -> bool:
         """Test (9) alone can pass far from a solution, since ρ keeps x near z whatever r is."""

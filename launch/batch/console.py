@@ -45,7 +45,7 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
     ):
         shown = [Finding(**each) for each in summary[key]]
         title = (
-            "The worst scenario of "
+            f"The worst scenario for {'each of ' * (count > 1)}"
             f"{f'{len(shown)} of ' * (count > len(shown))}{counted(count, thing)}"
         )
         yield from _table(

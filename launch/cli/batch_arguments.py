@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from common.protocol.batch_messages import RATINGS
+from common.protocol.options import Options
 from launch.batch.inputs.wide_profile import KINDS, UNITS
 from launch.batch.job import OUTAGES, OWN_FILES, PROFILE
 from launch.batch.progress import STYLES
@@ -88,5 +89,8 @@ def given_scenarios(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def with_batch_defaults(settings: dict[str, Any]) -> dict[str, Any]:
-    """Conjugate gradients go only with the regularized step."""
-    return settings if settings.get("linear_solver") == "cg" else BATCH_DEFAULTS | settings
+    """Conjugate gradients and the other algorithms cannot go with them."""
+    is_other = settings.get("algorithm", Options.algorithm) != Options.algorithm
+    return (
+        settings if is_other or settings.get("linear_solver") == "cg" else BATCH_DEFAULTS | settings
+    )

@@ -117,7 +117,9 @@ class TextConsole(_Console):
         if progress.iteration == 1:
             _say("\niteration   mismatch     primal       dual")
         last, self._last, note = self._last or progress, progress, ""
-        if progress.start != last.start:
+        if progress.after_control:
+            note = "   after buses met or left their limits"
+        elif progress.start != last.start:
             note = f"   from {_STARTS.get(progress.start, 'there')}"
         elif last.local_steps and not progress.local_steps:
             note = "   from the start again, without local steps"
@@ -207,7 +209,7 @@ def _regions(regions: list[dict[str, Any]], balance: str) -> list[str]:
         others = listed([each["name"] for each in regions if each["buses"] is None])
         return [
             *(_regions(told, balance) if told else ()),
-            f"Only their agents have the totals of {others}.",
+            f"The coordinator was not told the totals of {others}.",
         ]
     width = min(max(len("region"), *(len(region["name"]) for region in regions)), 30)
     powers = {"loss_mw": "losses MW", "export_mw": "net export MW"}

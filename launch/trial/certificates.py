@@ -43,8 +43,13 @@ def signing_request(name: str, key: ec.EllipticCurvePrivateKey) -> bytes:
 
 def read_request(path: Path) -> tuple[str, CertificatePublicKeyTypes]:
     """The region and the key in a signing request. Nothing else that it asks for is granted."""
+    if b"PRIVATE KEY-----" in (pem := credentials.read_pem(path)):
+        raise InputError(
+            f"{path} holds a private key, which must not leave its owner. Name the {REQUEST_FILE}. "
+            "If the key was sent to you, have its owner make a new one."
+        )
     try:
-        request = x509.load_pem_x509_csr(credentials.read_pem(path))
+        request = x509.load_pem_x509_csr(pem)
         name, key = credentials.region_of(request), request.public_key()
         is_signed = request.is_signature_valid
     except (ValueError, UnsupportedAlgorithm, x509.InvalidVersion):

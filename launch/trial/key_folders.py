@@ -78,7 +78,7 @@ def request(name: str, folder: Path) -> Plan:
             "coordinator.",
             f"You get an invitation back, or a {CERTIFICATE_FILE} and a {AUTHORITY_FILE} to put "
             f"into {folder}.",
-            f"The key of region {name} is {fingerprint(key.public_key())}. That mark is no secret, "
+            f"The key of region {name} is {fingerprint(key.public_key())}. That hash is no secret, "
             "and your line under [keys] in an invitation begins with it.",
         ],
     )

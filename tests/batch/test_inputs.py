@@ -80,8 +80,8 @@ def test_a_fault_in_a_regions_own_file(tmp_path, file, text, message):
         ("--profile all", "all: no such file"),
         ("--outages all --groups 2", "needs a rank for each group"),
         ("--outages all --groups 0", "whole number from 1"),
-        ("--outages all --algorithm centralized", "cannot go with"),
-        ("--outages all --algorithm standard", "cannot go with"),
+        ("--outages all --algorithm centralized", "A batch cannot go with"),
+        ("--outages all --algorithm standard", "A batch cannot go with"),
     ],
 )
 def test_bad_usage(tmp_path, words, message):

@@ -95,7 +95,7 @@ def test_on_ranks_with_certificates(files, start, tmp_path, capsys, is_right):
     if not is_right:
         program.ends(2, "A key has been swapped")
         return
-    program.ends(0, "Only their agents have the totals")
+    program.ends(0, "The coordinator was not told the totals")
     assert program.output.count(f"have the fingerprint {fingerprint}.") == 3
     assert "rehearses" not in program.output
     for name in NAMES:

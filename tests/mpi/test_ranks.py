@@ -158,7 +158,7 @@ def test_bad_input_ends_all_ranks_with_one_message(study, file, old, new, texts)
     [
         (["--no-such-flag"], 2, "--no-such-flag"),
         (["solve", "nowhere.m"], 2, "nowhere.m"),
-        (["solve", "mesh-53", "--max-iterations", 2], 3, "It is at bus"),
+        (["solve", "mesh-53", "--max-iterations", 2], 3, "That mismatch is at bus"),
         (["solve", "mesh-53", "--max-iterations", 2, "--algorithm", "centralized"], 3, "at bus"),
     ],
 )

@@ -8,6 +8,7 @@ import h5py
 import pytest
 
 import launch
+from launch.cli import main
 from tests.mpi.launcher import LAUNCH, messages
 
 
@@ -33,6 +34,14 @@ def test_the_summary_reads_as_text():
         "area-3",
     ):
         assert text in job.stdout
+
+
+def test_the_iteration_that_follows_a_solution_says_why(capsys):
+    assert not main(["solve", "case118", "--regions", "4", "--q-limits"])
+    rows = [each for each in capsys.readouterr().out.splitlines() if each[:9].strip().isdigit()]
+    after_solution = [False] + [float(each.split()[1]) < 1e-8 for each in rows[:-1]]
+    assert ["met or left their limits" in each for each in rows] == after_solution
+    assert any(after_solution)
 
 
 def test_json_and_files(tmp_path):
@@ -73,7 +82,7 @@ def test_results_never_replace_a_split_grid(tmp_path):
 def test_divergence_exits_with_3_and_still_gives_the_summary():
     job = run("solve", "mesh-53", "--json", "--max-iterations", 1)
     assert (job.returncode, json.loads(job.stdout)["converged"]) == (3, False)
-    assert "It is at bus" in messages(job)[0]
+    assert "That mismatch is at bus" in messages(job)[0]
 
 
 @pytest.mark.parametrize(

@@ -163,7 +163,7 @@ def test_a_solver_outlives_a_solve_that_fails(solve_first):
         if solve_first:
             solver.solve()
         solver.update(load_factor=9)
-        with pytest.raises(tieflow.NotConvergedError, match="It is at bus"):
+        with pytest.raises(tieflow.NotConvergedError, match="That mismatch is at bus"):
             solver.solve()
         solver.update(load_factor=1, branch=5)
         with pytest.raises(tieflow.InputError, match="the island of bus 30 in region area-2"):

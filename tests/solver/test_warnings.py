@@ -112,7 +112,7 @@ def study(case, tmp_path):
 @pytest.mark.parametrize(
     ("column", "value", "text"),
     [
-        (Bus.PD_MW, 5000, r"in region b\. It is at bus 6 \(.*b\.m, line \d+\)"),
+        (Bus.PD_MW, 5000, r"in region b\. That mismatch is at bus 6 \(.*b\.m, line \d+\)"),
         (Bus.VM, 0, r"b\.m, line \d+: bus 6 has no usable"),
     ],
 )

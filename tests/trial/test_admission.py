@@ -27,7 +27,7 @@ from common.transport.tls.credentials import (
     region_of,
 )
 from launch.trial.certificates import Authority, new_key
-from tests.trial.parties import NAMES, PATIENCE, Puppet, assert_right, listening, tieflow
+from tests.trial.parties import EXAMPLE, NAMES, PATIENCE, Puppet, assert_right, listening, tieflow
 
 DAY = timedelta(days=1)
 IS_CA = "basicConstraints=critical,CA:TRUE"
@@ -279,7 +279,8 @@ def test_certify_keeps_keys_private_and_checks_requests(files, tmp_path, capsys)
         (("certify", "request", "north", "--out", tmp_path / "north"), "key.pem exists"),
         ((*sign, west, "--out", tmp_path / "hub"), "asks for region 'west'"),
         ((*sign, north, north, "--out", tmp_path / "hub"), "a second request for region north"),
-        ((*sign, north.with_name("key.pem"), "--out", tmp_path / "hub"), "not a signing request"),
+        ((*sign, north.with_name("key.pem"), "--out", tmp_path / "hub"), "holds a private key"),
+        ((*sign, EXAMPLE / "ties.csv", "--out", tmp_path / "hub"), "not a signing request"),
         ((*sign, "--days", 0, "--out", tmp_path / "hub"), "--days must be from 1"),
     ):
         assert tieflow(*words) == 2

@@ -38,6 +38,8 @@ def test_three_operators_hold_their_exchanges(tmp_path, start):
         assert (
             f"Its interchange is {export_mw}.000 MW, for {export_mw}.000 scheduled" in script.output
         )
+        moved = (result.gen.p_mw - units.p_mw).sum()
+        assert f"{abs(moved):.3f} MW {'above' if moved > 0 else 'below'} the plan" in script.output
         assert (work / name / "tables/buses.csv").exists()
         assert not audit(read_log(work / name / "audit.jsonl")).faults
         assert [path.name for path in (work / name).rglob("*.h5")] == [f"{name}.h5"]

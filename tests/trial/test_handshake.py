@@ -99,7 +99,7 @@ def test_only_its_operator_learns_the_bus_with_the_worst_mismatch(failing, tmp_p
     heavy = south_with(tmp_path, "\t48\t15", "\t480\t15")
     code, *others, at_south = failing(heavy, settings={"max_iterations": 1})
     assert code == 3
-    assert "in region south. It is at bus 4 (" in at_south
+    assert "in region south. That mismatch is at bus 4 (" in at_south
     assert all(text.endswith("p.u., in region south.") for text in others)
 
 

@@ -42,7 +42,7 @@ def test_one_region_withholds_its_totals(files, hub, tmp_path, exchange):
 def test_it_is_then_the_agent_that_warns(capsys):
     assert not tieflow("solve", "case_RTS_GMLC", "--withhold-totals")
     out, errors = capsys.readouterr()
-    assert "Only their agents have the totals of area-1, area-2 and area-3." in out
+    assert "The coordinator was not told the totals of area-1, area-2 and area-3." in out
     assert "has DC lines (1) in service, which are left out" in errors
 
 

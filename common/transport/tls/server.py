@@ -193,8 +193,9 @@ class TlsAgentLinks:
 
     def _absence(self, names: Sequence[str]) -> PeerLostError:
         return PeerLostError(
-            f"No agent came for {_regions(names)} within {self._wait:g} s. Check its address and "
-            "its certificate, or raise the coordinator's --wait."
+            f"No agent came for {_regions(names)} within {self._wait:g} s. An agent's own output "
+            "tells of a fault in its files, address or certificate. If it only needs longer, raise "
+            "the coordinator's --wait."
         )
 
     def _handle(self, stream: Iterator[bytes], context: Any) -> bytes:

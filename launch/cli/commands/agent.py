@@ -123,10 +123,10 @@ def _show(result: RegionResult, out: Path | None) -> None:
     held = (
         "" if math.isnan(standing.schedule_mw) else f", for {standing.schedule_mw:z,.3f} scheduled"
     )
-    lines.append(
-        f"Its interchange is {result.interchange_mw:z,.3f} MW{held}. Balancing has moved its "
-        f"generation less its load by {result.balancing_mw:+z,.3f} MW."
-    )
+    lines.append(f"Its interchange is {result.interchange_mw:z,.3f} MW{held}.")
+    if moved := round(result.balancing_mw, 3):
+        side = "above" if moved > 0 else "below"
+        lines.append(f"Its net generation is {abs(moved):,.3f} MW {side} the plan in its file.")
     lines += [f"Violation: {line}" for line in violation_lines(all_violations([result]))]
     if out is not None:
         lines.append(f"Wrote {region_path(out, name)}.")

@@ -570,6 +570,7 @@ def test_a_misspelt_x_node_is_named(pytestconfig, tmp_path):
     result = tieflow.solve(study)
     assert warned(result, "'XNO_S012' of north and 'XNO_SO12' of south differ in one character")
     assert warned(result, "XNO_S012 (110 MW out)")
+    assert warned(result, "XNO_SO12 (110 MW in)")
     study.write_text(study.read_text().replace("XNO_SO11", "other"))
     assert warned(tieflow.solve(study), "No X-node or tie joins north and south to another region")
 
