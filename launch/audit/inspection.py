@@ -10,7 +10,7 @@ import numpy as np
 
 from agents.equations.extra_nodes import KINDS, REGULATOR
 from common.protocol.messages import PHASES, PRIVATE
-from launch.audit.batches import BATCH_TEXTS, BatchInspector
+from launch.audit.batches import BATCH_TEXTS, BatchInspector, length
 from launch.audit.log import AgentRun, Ends, Record
 from launch.audit.masked import MaskedInspector
 from launch.audit.permitted import PERMITTED, REASONS, Field, permitted_fields
@@ -47,6 +47,7 @@ class Findings:
     received: dict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
     buses: set[Place] = field(default_factory=set)  #: all that were named
     scenarios: dict[str, None] = field(default_factory=dict)  #: the real names that left
+    quotes_files: bool = False  #: under MPI, other text from the scenario files has left
     faults: dict[str, int] = field(default_factory=dict)  #: each with its first line
     regions: dict[str, None] = field(default_factory=dict)
     has_ended: bool = False  #: the last run has had its `Stop`
@@ -69,6 +70,9 @@ def audit(
         tally.size += record.size
         tally.values.update({name: _count(value) for name, value in record.fields.items()})
         findings.has_ended |= record.message == "Stop"
+        if record.sent and record.message == "Listing":
+            texts = (record.fields.get(key) for key in ("mentions", "warnings"))
+            findings.quotes_files |= any(map(length, texts))
         for fault in inspector.faults(record):
             findings.faults.setdefault(fault, record.line)
     return findings

@@ -147,10 +147,10 @@ PERMITTED: dict[str, dict[str, Field]] = {
         "order": Field("of its outages: zeros, unless names are shared", ("outages",)),
         "tie_entries": Field("which outages open ties", ("opened",)),
         "tie_rows": Field("and which ties", ("opened",)),
-        "mentions": Field("empty in a trial", is_text=True),
-        "claimed": Field("empty in a trial", ("mentions",)),
+        "mentions": Field("under MPI, what a common file names", is_text=True),
+        "claimed": Field("which of that is in the region", ("mentions",)),
         "base_mw": Field("empty in a trial", ("scaled", 2)),
-        "warnings": Field("empty in a trial", is_text=True),
+        "warnings": Field("under MPI, on the scenario files", is_text=True),
         "sets_exports": Field("whole region: its profile has exports"),
     },
     "Pieces": {

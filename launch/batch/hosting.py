@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
-from agents.agent import refuse_other_run
+from agents.agent import Agent, refuse_other_run
 from agents.batch_agent import Archive, BatchAgent
 from agents.block import ScenarioLists
 from agents.region import Region
 from agents.results.scenario_limits import ScenarioLimits
 from common.errors import InputError, ProtocolError, RefusalError
-from common.protocol.batch_messages import Listing, Survey
+from common.protocol.batch_messages import Survey
 from launch.batch.archive import RegionArchive
 from launch.batch.folder import BATCH_VERSION
 from launch.batch.inputs.listing import Outages, Steps, kept_at_home, listing
@@ -18,6 +18,11 @@ from launch.batch.inputs.opening import open_lists, rating_warnings
 from launch.batch.job import OUTAGES, PROFILE, Batch
 from launch.batch.own_folder import OwnFolder
 from launch.batch.violation_rows import ViolationRows
+
+
+def is_party(batch: Batch, agent: Agent) -> bool:
+    """Whether it keeps its files' contents to itself, and a whole folder, as in a trial."""
+    return batch.in_trial or (agent.is_masked and batch.own_folder)
 
 
 def host_agents(
@@ -34,9 +39,14 @@ def host_agents(
         )
 
     @cache
+    def agreed() -> Batch:
+        """Only the coordinator's greeting says whether there are masks."""
+        return batch.as_party(agents[0].region.name) if is_party(batch, agents[0]) else batch
+
+    @cache
     def lists() -> list[tuple[Steps, Outages]] | InputError:
         try:
-            return open_lists(batch, list(map(region_of, agents)))
+            return open_lists(agreed(), list(map(region_of, agents)))
         except InputError as error:
             return error
 
@@ -52,15 +62,12 @@ def host_agents(
             outages, warnings=[*outages.warnings, *rating_warnings(region, survey.rating)]
         )
         told = own = listing(region, network.region.ties.row, steps, outages)
-        is_party = batch.is_party(masked=agent.is_masked)
-        rows = ViolationRows(region, network, limits, survey.version, all_ties=is_party)
-        archive: Archive
-        if is_party:
-            told, whole = _told(batch, own, region, outages), batch.in_whole_folder(region.name)
-            archive = RegionArchive(whole, writing, rows, survey, outages)
-            archive = OwnFolder(whole, agent, archive, own, limits, survey)
-        else:
-            archive = RegionArchive(batch, writing, rows, survey, outages)
+        apart = is_party(batch, agent)
+        rows = ViolationRows(region, network, limits, survey.version, all_ties=apart)
+        archive: Archive = RegionArchive(agreed(), writing, rows, survey, outages)
+        if apart:
+            told = kept_at_home(own, region.name, None if batch.share_names else outages.open_names)
+            archive = OwnFolder(agreed(), agent, archive, own, limits, survey)
         return ScenarioLists(
             told, len(outages.names), steps.change, outages.change, steps.take_totals
         ), archive
@@ -77,14 +84,6 @@ def host_agents(
         for index, loader in enumerate(loaders)
     ]
     return agents
-
-
-def _told(batch: Batch, own: Listing, region: Region, outages: Outages) -> Listing:
-    """The names in a file that rank 0 has too are no secret, and they join the regions' parts."""
-    own_outages = not batch.share_names and (OUTAGES in batch.own_sources or outages.every)
-    open_steps = batch.share_names or PROFILE not in batch.own_sources
-    open_outages = outages.open_names if own_outages else None
-    return kept_at_home(own, region.name, open_outages, open_steps=open_steps)
 
 
 def _check_terms(batch: Batch, survey: Survey) -> None:

@@ -8,18 +8,21 @@ from typing import Any, ClassVar, Self
 
 from common.errors import InputError
 from common.protocol.batch_messages import RATINGS, Survey
-from common.protocol.options import Options
+from common.protocol.options import Options, flag
 from launch.batch.folder import BATCH_VERSION, check_target, resumed_manifest
 from launch.batch.groups import form_groups
 from launch.grids import Grid, is_whole_grid
 from launch.grids.opening import study_file
 from launch.grids.study import read_study
 from launch.job import Job
+from launch.output.console import warn
 
 #: The names of the two flags, and of a study's keys for a region's own files.
 OUTAGES, PROFILE = "outages", "profile"
 #: What both flags take in the place of a file.
 OWN_FILES = "study"
+#: What a rank with a region file decides for itself.
+_PER_REGION = "voltages", "share_names"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +67,7 @@ class Batch(Job):
     @property
     def source(self) -> str:
         """See `Job`."""
-        return json.dumps(self.sources)
+        return json.dumps(self.sources | {name: getattr(self, name) for name in _PER_REGION})
 
     @property
     def resumed(self) -> dict[str, Any]:
@@ -86,19 +89,18 @@ class Batch(Job):
     def with_own_region(self, out: str, source: str) -> Self:
         """See `Job`."""
         first = json.loads(source or "{}")
+        for name in _PER_REGION:
+            if first.get(name) and not getattr(self, name):
+                warn(f"Rank 0's {flag(name)} does not hold for {self.grid}. Give it to that rank.")
         own = frozenset(kind for kind, each in self.sources.items() if each != first.get(kind))
         return replace(self, own_folder=out != str(self.out), own_sources=own)
 
-    def is_party(self, *, masked: bool) -> bool:
-        """Whether an agent keeps its scenarios' names, and a whole folder, as in a trial."""
-        return self.in_trial or (masked and self.own_folder)
-
-    def in_whole_folder(self, region: str) -> Self:
-        """For such an agent. Over TLS it has claimed its folder, and shows its own progress."""
+    def as_party(self, region: str) -> Self:
+        """For a rank that acts as an agent over TLS: no file is common, whatever its name."""
         if self.in_trial:
             return self
         self.claim_folder([region])
-        return replace(self, own_folder=False, progress="none")
+        return replace(self, own_folder=False, own_sources=frozenset(self.sources), progress="none")
 
     def check(self) -> Grid:
         """See `Job`."""

@@ -11,7 +11,7 @@ from agents.results.notes import RegionNotes
 from common.errors import TieflowError
 from launch.batch.dispatch import Dispatcher, Worker
 from launch.batch.folder import read_manifest
-from launch.batch.hosting import host_agents
+from launch.batch.hosting import host_agents, is_party
 from launch.batch.job import Batch
 from launch.batch.leading import lead_batch, lead_group, show
 from launch.output.console import warn
@@ -54,7 +54,7 @@ def _warn_of_untold(batch: Batch, agents: Sequence[Agent]) -> None:
     """Rank 0 cannot warn of a party's files, or of the base case of one that tells no totals."""
     for agent in agents:
         warnings = []
-        if batch.is_party(masked=agent.is_masked):
+        if is_party(batch, agent):
             warnings = read_manifest(batch.out)["warnings"]
         elif agent.keeps_totals and agent.result:
             warnings = list(own_warnings(RegionNotes(agent.result)))

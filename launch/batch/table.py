@@ -230,8 +230,8 @@ class ScenarioTable:
             if monotonic() > deadline:
                 self.close()
                 raise InputError(
-                    f"Another job is running in {path.parent}. Wait for it to end, or choose "
-                    "another --out."
+                    f"Another job is running in {path.parent}, or another rank of this one keeps "
+                    "its results there. Wait for that job to end, or choose another --out."
                 )
             sleep(0.05)
 
@@ -266,8 +266,8 @@ class ScenarioTable:
                 if not (_fits(line, columns, names, number - 1) if number else line == header):
                     raise InputError(
                         f"{self._path}, line {number + 1}: this is not what the batch wrote. "
-                        "Delete the file from this line on, and --resume solves those scenarios "
-                        "again."
+                        "If a party has added or dropped --share-names, undo that. Otherwise "
+                        "delete the file from this line on, and --resume solves those again."
                     )
                 size, self.rows = size + len(line), number
             self._file.truncate(size)

@@ -43,7 +43,7 @@ def check_shared(channel: Channel, folder: Path, hosts: Mapping[int, str]) -> No
         raise InputError(
             f"--out {folder}: rank {blind[0]} on {hosts[blind[0]]} does not see the folder that "
             "rank 0 has under this name, so the results would lie in pieces. Choose a folder on a "
-            "file system that all hosts share."
+            "file system that all hosts share, or another name for a folder that is to be private."
         )
 
 

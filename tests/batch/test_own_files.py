@@ -92,7 +92,7 @@ def test_under_masks_a_rank_keeps_its_names_and_a_whole_folder(run, tmp_path, ca
     assert "north/branch" not in heard
     assert "east/branch-1" in heard
     assert not tieflow("audit", tmp_path / "logs/east.jsonl")
-    assert "Read the scenario names yourself" in capsys.readouterr().out
+    assert "were not checked for buses" in capsys.readouterr().out
     expected = {
         row["scenario"]: row for row in rows(batch(EXAMPLE, tmp_path / "s", "--outages", "all"))
     }
@@ -109,17 +109,27 @@ def test_under_masks_a_rank_keeps_its_names_and_a_whole_folder(run, tmp_path, ca
     assert rows(tmp_path / "north") == before
 
 
-def test_under_masks_a_common_list_joins_the_regions_and_an_own_profile_stays(run, tmp_path):
-    joint = written(tmp_path / "j.csv", "scenario,region,branch\nboth,north,2\nboth,south,1\n")
+def test_under_masks_a_file_is_private_even_if_rank_0_names_it_too(run, tmp_path):
+    outages = written(tmp_path / "o.csv", "scenario,branch\nsecret,2\n")
     profile = written(tmp_path / "p.csv", "step,load_factor\nstrike,0.9\n")
 
     def words_of(name):
-        own = (profile, "--profile-unit", "factor") if name == "north" else ["study"]
-        return masked(tmp_path, name, "--outages", joint, "--profile", *own)
+        more = {"hub": ["--voltages"], "north": ["--profile-unit", "factor"]}.get(name, [])
+        return masked(tmp_path, name, "--outages", outages, "--profile", profile, *more)
 
     job = run(words_of)
     assert job.returncode == 0, job.stderr
-    assert [row["scenario"] for row in rows(tmp_path / "hub")] == ["step 1 / both"]
-    assert [row["scenario"] for row in rows(tmp_path / "north")] == ["strike / both"]
+    names = [f"step 1 / {name} #1" for name in NAMES]
+    assert [row["scenario"] for row in rows(tmp_path / "hub")] == names
+    assert rows(tmp_path / "north")[0]["scenario"] == "strike / secret"
     assert job.stderr.count("have no effect") == 1
-    assert "p.csv" not in (tmp_path / "logs/north.jsonl").read_text()
+    assert job.stderr.count("Rank 0's --voltages does not hold for") == 3
+    findings = audit(read_log(tmp_path / "logs/north.jsonl"))
+    assert not findings.scenarios
+    assert not findings.quotes_files
+
+
+def test_the_audit_says_that_a_common_file_was_quoted(tmp_path):
+    outages = written(tmp_path / "o.csv", "scenario,region,branch\na,north,2\n")
+    batch(EXAMPLE, tmp_path / "out", "--outages", outages, "--audit", tmp_path / "logs")
+    assert audit(read_log(tmp_path / "logs/south.jsonl")).quotes_files

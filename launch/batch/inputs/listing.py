@@ -74,23 +74,23 @@ def listing(region: Region, tie_numbers: Numbers, steps: Steps, outages: Outages
     )
 
 
-def kept_at_home(
-    own: Listing, region: str, open_outages: Collection[str] | None, *, open_steps: bool
-) -> Listing:
-    """For a trial: no warning, no hash of one file alone, and only the open names. None is all."""
+def kept_at_home(own: Listing, region: str, open_names: Collection[str] | None) -> Listing:
+    """For a trial: no warning, no hash of one file alone, and only the open names.
+
+    None opens them all, and those of the steps.
+    """
     own = own._replace(
         case_hash=_hash("grid", own.case_hash),
         list_hash=_hash(own.case_hash, own.list_hash),
-        step_names=own.step_names if open_steps else "[]",
         warnings="[]",
     )
-    if open_outages is None:
+    if open_names is None:
         return own
     names = [
-        name if name in open_outages else f"{region} #{number}"
+        name if name in open_names else f"{region} #{number}"
         for number, name in enumerate(json.loads(own.outage_names), 1)
     ]
-    return own._replace(outage_names=json.dumps(names), order=0 * own.order)
+    return own._replace(step_names="[]", outage_names=json.dumps(names), order=0 * own.order)
 
 
 def _hash(*texts: str) -> str:

@@ -49,9 +49,9 @@ def run(arguments: argparse.Namespace) -> None:
     print(
         "\nPassed: every bus that was named is the end of a tie, and every array is sized by the "
         "ties.\nThe values marked 'whole region' are single numbers that name no bus."
-        + "\nRead the scenario names yourself: they may name lines and buses."
-        * bool(findings.scenarios)
     )
+    if findings.scenarios or findings.quotes_files:
+        print("The texts of the Listing were not checked for buses and lines. Read them yourself.")
 
 
 def _agreed_ties(path: Path, region: str) -> list[Ends]:
