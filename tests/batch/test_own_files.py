@@ -129,6 +129,17 @@ def test_under_masks_a_file_is_private_even_if_rank_0_names_it_too(run, tmp_path
     assert not findings.quotes_files
 
 
+def test_under_masks_a_tie_is_still_a_row_of_rank_0s_table(run, tmp_path):
+    outages = written(tmp_path / "o.csv", "scenario,tie\nopen,3\n")
+    job = run(
+        lambda name: masked(tmp_path, name, "--outages", outages if name == "south" else "study")
+    )
+    assert job.returncode == 0, job.stderr
+    (found,) = rows(tmp_path / "hub")
+    (expected,) = rows(batch(EXAMPLE, tmp_path / "study", "--outages", outages))
+    assert float(found["loss_mw"]) == pytest.approx(float(expected["loss_mw"]), abs=1e-5)
+
+
 def test_the_audit_says_that_a_common_file_was_quoted(tmp_path):
     outages = written(tmp_path / "o.csv", "scenario,region,branch\na,north,2\n")
     batch(EXAMPLE, tmp_path / "out", "--outages", outages, "--audit", tmp_path / "logs")
